@@ -1,0 +1,37 @@
+"""The differences between the PyMC 5 and PyMC 6 generations of libraries."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+
+def _release(library: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version(library).split(".")[:2])
+
+
+def with_pullback(op: Any) -> Any:
+    """Give an Op's `backward` method the name that this PyTensor looks for."""
+    setattr(op, "pullback" if _release("pytensor") >= (3, 0) else "L_op", op.backward)
+    return op
+
+
+def low_rank_adaptation() -> dict[str, Any]:
+    """The argument that makes nutpie learn correlations between parameters."""
+    import inspect
+
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
+def as_trace(groups: Mapping[str, Any]) -> Any:
+    """Datasets in the container that this ArviZ reads."""
+    if _release("arviz") >= (1, 0):
+        import xarray
+
+        return xarray.DataTree.from_dict(groups)
+    import arviz
+
+    return arviz.InferenceData(**groups)

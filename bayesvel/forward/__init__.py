@@ -1,0 +1,34 @@
+"""Forward operators in PyTensor, with closed-form gradients, for use in any PyMC model."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesvel.forward.traveltimes import (
+        diffraction_time,
+        dipping_reflection_time,
+        first_arrival_time,
+        head_wave_time,
+        reflection_time,
+        shifted_hyperbola_time,
+    )
+
+__all__ = [
+    "diffraction_time",
+    "dipping_reflection_time",
+    "first_arrival_time",
+    "head_wave_time",
+    "reflection_time",
+    "shifted_hyperbola_time",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # PyTensor is loaded on demand, so that the kernels can be used without it.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.traveltimes"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
