@@ -21,6 +21,24 @@ LIGHT_SPEED = 299_792_458.0
 # The usual units are listed so that reading a file does not wait most of a second for Pint.
 LENGTH_UNITS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048}
 TIME_UNITS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
+_PREFIXES = {
+    "": "",
+    "kilo": "k",
+    "centi": "c",
+    "milli": "m",
+    "micro": "u",
+    "nano": "n",
+    "pico": "p",
+}
+_SPELLINGS = {
+    prefix + word + plural: letter + symbol
+    for long, letter in _PREFIXES.items()
+    for prefix in (long, letter)
+    for word, symbol in {"metre": "m", "meter": "m", "second": "s", "sec": "s"}.items()
+    for plural in ("", "s")
+    if letter + symbol in LENGTH_UNITS | TIME_UNITS
+} | {"foot": "ft", "feet": "ft", "inch": "in", "inches": "in"}
+_RATIOS = {"mps": "m/s", "kmps": "km/s", "fps": "ft/s"}
 _EXAMPLES = {LENGTH: "10 m", TIME: "5 ms", VELOCITY: "1500 m/s", SLOWNESS: "0.6 ms/m"}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
@@ -32,8 +50,27 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
+def _symbol(text: str) -> str | None:
+    name = text.strip().lower().replace("µ", "u").replace("μ", "u").removesuffix(".")
+    return name if name in LENGTH_UNITS or name in TIME_UNITS else _SPELLINGS.get(name)
+
+
+def unit_symbol(text: str) -> str | None:
+    """The short form of a usual unit or ratio of units, or None.
+
+    >>> unit_symbol("msec"), unit_symbol("Feet per second"), unit_symbol("dB")
+    ('ms', 'ft/s', None)
+    """
+    text = re.sub(r"[ _]per[ _]", "/", text.strip().lower())
+    text = _RATIOS.get(text) or re.sub(r"[ .·*]+(\w+?)(\^?-1|⁻¹)$", r"/\1", text)
+    symbols = [_symbol(part) for part in text.split("/")]
+    if len(symbols) > 2 or None in symbols:
+        return None
+    return "/".join(map(str, symbols))
+
+
 def _simple_unit(text: str) -> tuple[float, Dimension] | None:
-    name = text.strip().lower().replace("µ", "u").replace("μ", "u")
+    name = _symbol(text)
     if name in LENGTH_UNITS:
         return LENGTH_UNITS[name], LENGTH
     if name in TIME_UNITS:
@@ -43,7 +80,7 @@ def _simple_unit(text: str) -> tuple[float, Dimension] | None:
 
 def parse_unit(text: str) -> tuple[float, Dimension]:
     """The size of a unit in metres and seconds, and its dimension."""
-    top, slash, bottom = text.partition("/")
+    top, slash, bottom = (unit_symbol(text) or text).partition("/")
     above, below = _simple_unit(top), _simple_unit(bottom) if slash else (1.0, NUMBER)
     if above and below:
         return above[0] / below[0], (above[1][0] - below[1][0], above[1][1] - below[1][1])

@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from bayesvel.errors import Notice
+from bayesvel.units import Units
 
 # Powers of length and time in each numeric column.
 DIMENSIONS: dict[str, tuple[int, int]] = {
@@ -58,3 +59,17 @@ class Picks:
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table in the user's units, stated on the headers. `read_picks` reads it back."""
+        units = Units(self.length_unit, self.time_unit)
+        frame = self.table.drop(columns=["file", "row"], errors="ignore")
+        if "gather" in frame and (frame["gather"] == "").all():
+            frame = frame.drop(columns="gather")
+        headers = {}
+        for name in DIMENSIONS.keys() & set(frame):
+            # Fifteen digits undo the rounding of the two conversions: 0.3, not 0.30000000000000004.
+            values = frame[name] / units.size(DIMENSIONS[name])
+            frame[name] = [float(f"{value:.15g}") for value in values]
+            headers[name] = f"{name}_{units.name(DIMENSIONS[name])}"
+        return frame.rename(columns=headers)

@@ -1,0 +1,212 @@
+"""From the cells of any reader to checked picks in metres and seconds."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesvel.picks.cells import Cells, name_rows, quote
+from bayesvel.picks.columns import Layout, find_layout
+from bayesvel.picks.conventions import Columns, apply_conventions
+from bayesvel.picks.grid import check_second_header
+from bayesvel.picks.numbers import find_decimal, is_missing, is_number, plain_numbers, to_numbers
+from bayesvel.picks.options import Options
+from bayesvel.picks.scales import find_units
+from bayesvel.picks.table import DIMENSIONS, Picks
+from bayesvel.picks.write import unescape
+from bayesvel.units import parse_unit
+
+_NULLS = (-999.25, -999.0, -9999.0, -99999.0)
+_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|median|count|min|max):?")
+_POSITIVE = ("sigma", "slope_sigma", "stacking_velocity", "velocity_sigma", "depth")
+_RESERVED = {"event", "gather", "file", "row", *DIMENSIONS}
+
+
+def assemble(cells: Cells, options: Options) -> Picks:
+    layout = find_layout(cells, options)
+    column_units, units = find_units(cells, layout, options)
+    numeric = [*column_units, *(i for name, i in layout.known.items() if name == "trace")]
+    _drop_text(cells, numeric, options)
+    _drop_summaries(cells)
+    decimal = options.decimal or find_decimal(cells, numeric)
+    for index in numeric:
+        cells.columns[index] = to_numbers(cells, index, decimal)
+    _drop_unpicked(cells, layout)
+    for index, unit in column_units.items():
+        cells.columns[index] = cells.columns[index] * parse_unit(unit)[0]
+    table = _labelled(cells, layout)
+    carried = _carried(cells, layout, decimal)
+    if layout.events:
+        _stack_events(cells, layout, table, carried)
+    _check_values(cells, table)
+    apply_conventions(cells, table, layout, options)
+    _default_labels(cells, table)
+    first = {"event": table.pop("event"), "gather": table.pop("gather")}
+    frame = pd.DataFrame(first | table | carried | {"file": cells.name, "row": cells.rows})
+    _note_repeats(cells, frame)
+    return Picks(frame, units.time, units.length, cells.name, cells.kinds, tuple(cells.notices))
+
+
+def _drop_text(cells: Cells, numeric: list[int], options: Options) -> None:
+    """Footers and repeated headers have no number where a pick has several."""
+    entries = np.arange(len(cells.rows))
+    for index in numeric:
+        column = cells.columns[index][entries]
+        if column.dtype == object and plain_numbers(column, ".") is not None:
+            return
+        entries = entries[~np.fromiter(map(_has_number, column), bool, len(column))]
+    for entry in entries:
+        row = [column[entry] for column in cells.columns]
+        check_second_header(cells, cells.rows[entry], row, options)
+    cells.drop(np.isin(np.arange(len(cells.rows)), entries), "no numbers")
+
+
+def _has_number(cell: object) -> bool:
+    # "12 ms" is a pick to be corrected, not a remark to be skipped.
+    return bool(re.match(r"\s*[-+.]?\d", cell)) if isinstance(cell, str) else is_number(cell)
+
+
+def _drop_summaries(cells: Cells) -> None:
+    """A spreadsheet's last rows may total the others."""
+    summary = np.zeros(len(cells.rows), bool)
+    for entry in range(len(summary) - 1, max(len(summary) - 7, 0), -1):
+        row = (str(column[entry]).strip() for column in cells.columns)
+        word = next((cell for cell in row if cell), "")
+        places = [c for c in cells.columns if str(c[entry]).strip() == word]
+        if not _SUMMARY.fullmatch(word) or (places[0] == places[0][entry]).sum() > 1:
+            break
+        summary[entry] = True
+    cells.drop(summary, "a summary of the other rows")
+
+
+def _drop_unpicked(cells: Cells, layout: Layout) -> None:
+    name = "stacking_velocity" if "stacking_velocity" in layout.known else "time"
+    indices = list(layout.events.values()) or [layout.known[name]]
+    for index in indices:
+        values = cells.columns[index]
+        null = np.isin(values, _NULLS)
+        if null.any():
+            where = f"{values[null][0]:g} in {name_rows(cells.rows[null])}"
+            cells.note("null-value", f"took {where} to mean no pick")
+            cells.columns[index] = np.where(null, np.nan, values)
+    empty = np.all([np.isnan(cells.columns[index]) for index in indices], axis=0)
+    if empty.all():
+        raise cells.error(f"there are no picks: no row has a {name.replace('_', ' ')}")
+    cells.drop(empty, f"no {name.replace('_', ' ')}")
+
+
+def _label(cell: object, escaped: bool) -> str:
+    if isinstance(cell, str):
+        return unescape(cell.strip()) if escaped else cell.strip()
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _labels(cells: Cells, index: int) -> np.ndarray:
+    codes, values = pd.factorize(cells.columns[index])
+    labels = [_label(value, cells.separator is not None) for value in values]
+    return np.array([*labels, ""], dtype=object)[codes]
+
+
+def _labelled(cells: Cells, layout: Layout) -> Columns:
+    table = {name: cells.columns[index] for name, index in layout.known.items()}
+    for name in ("event", "gather"):
+        if name not in table:
+            continue
+        table[name] = _labels(cells, layout.known[name])
+        empty = table[name] == ""
+        if empty.all():
+            del table[name]
+            continue
+        cells.refuse(empty, f"the {name} label is empty; fill it in on every row")
+        spellings: dict[str, str] = {}
+        for label in pd.unique(table[name]):
+            if (other := spellings.setdefault(label.casefold(), label)) != label:
+                message = f"kept {quote(other)} and {quote(label)} as different {name}s"
+                cells.note("labels-alike", message, "If they are one, spell them the same.")
+                break
+    return table
+
+
+def _carried(cells: Cells, layout: Layout, decimal: str) -> Columns:
+    carried: Columns = {}
+    for index in layout.carried:
+        column, header = cells.columns[index], layout.headers[index]
+        if not header.text and all(map(is_missing, column)):
+            continue
+        name = header.stem if header.rank < 0 else header.text or f"column {index + 1}"
+        while name in _RESERVED or name in carried or name in layout.known:
+            name += "_given"
+        carried[name] = _carried_values(cells, index, decimal) if column.dtype == object else column
+    if unknown := [name for name in carried if name.lower() != "trace"]:
+        remedy = 'To use one, say what it is with --columns, like "NAME=sigma".'
+        cells.note("columns-unused", f"not using {', '.join(map(quote, unknown[:20]))}", remedy)
+    return carried
+
+
+def _carried_values(cells: Cells, index: int, decimal: str) -> np.ndarray:
+    """Numbers where nothing is lost by it; codes such as 007 stay text."""
+    labels = _labels(cells, index)
+    values = plain_numbers(labels, decimal)
+    if values is None or re.search(r"\n(0\d|\d{16})", "\n" + "\n".join(labels)):
+        return labels
+    whole = (np.abs(values) < 1e15).all() and (values == np.round(values)).all()
+    return values.astype(int) if whole else values
+
+
+def _stack_events(cells: Cells, layout: Layout, table: Columns, carried: Columns) -> None:
+    """One row a pick, from one column an event."""
+    times = np.array([cells.columns[index] for index in layout.events.values()])
+    event, entry = np.nonzero(~np.isnan(times))
+    cells.check_size(len(entry), 1)
+    for label, column in zip(layout.events, times, strict=True):
+        if np.isnan(column).all():
+            cells.note("columns-unused", f"column {quote(label)} has no picks")
+    for columns in (table, carried):
+        columns.update({name: values[entry] for name, values in columns.items()})
+    table["event"] = np.array(list(layout.events), dtype=object)[event]
+    table["time"] = times[event, entry]
+    if layout.event_sigmas:
+        sigmas = np.array([cells.columns[layout.event_sigmas[label]] for label in layout.events])
+        table["sigma"] = sigmas[event, entry]
+    cells.rows = cells.rows[entry]
+
+
+def _check_values(cells: Cells, table: Columns) -> None:
+    needed = {"offset", "position", "source_x", "receiver_x", "trace", "t0", "midpoint", "depth"}
+    for name in [name for name in table if name not in ("event", "gather")]:
+        values = table[name]
+        empty = np.isnan(values)
+        if empty.all() and name not in needed:
+            cells.note("columns-unused", f"the {name} column is empty")
+            del table[name]
+        elif name not in ("slope", "slope_sigma"):
+            cells.refuse(empty, f"{name} is empty; fill it in on every row, or delete the row")
+        if name in _POSITIVE:
+            cells.refuse(values <= 0, f"{name} must be greater than zero; correct it")
+        if name in ("t0", "separation"):
+            cells.refuse(values < 0, f"{name} cannot be negative; correct it")
+
+
+def _default_labels(cells: Cells, table: Columns) -> None:
+    table.setdefault("gather", np.full(len(cells.rows), "", dtype=object))
+    if "event" in table:
+        return
+    if "time" in table:
+        table["event"] = np.full(len(cells.rows), "R1", dtype=object)
+        cells.note("one-event", "there is no event column, so all picks are one event, R1")
+        return
+    if "depth" in table and "midpoint" in table:
+        prefix, ranks = "R", np.unique(table["depth"], return_inverse=True)[1] + 1
+    else:
+        prefix, ranks = "V", pd.Series(table["t0"]).groupby(table["gather"]).rank(method="dense")
+    table["event"] = np.array([f"{prefix}{rank:.0f}" for rank in ranks], dtype=object)
+
+
+def _note_repeats(cells: Cells, frame: pd.DataFrame) -> None:
+    repeated = frame.duplicated(["event", "gather", *DIMENSIONS.keys() & set(frame)]).to_numpy()
+    if repeated.any():
+        cells.note(
+            "duplicate-picks",
+            f"kept {name_rows(cells.rows[repeated])}, the same as an earlier pick",
+            "Delete copies: a pick that is counted twice makes the error bars too small.",
+        )

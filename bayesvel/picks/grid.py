@@ -1,0 +1,206 @@
+"""Finding the table among the rows of a text file or worksheet."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, zip_longest
+from typing import Any
+
+import numpy as np
+
+from bayesvel.picks.cells import Cells, quote
+from bayesvel.picks.columns import header_score, mapped_headers
+from bayesvel.picks.headers import parse_header
+from bayesvel.picks.numbers import is_missing, is_number
+from bayesvel.picks.options import Options
+from bayesvel.units import unit_symbol
+
+Record = tuple[int, Sequence[Any]]  # a row's number and its cells
+
+HEAD_ROWS = 500
+COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
+_NUMBERED_LABEL = re.compile(r"\s*#(\d+|N/A)\s*")
+
+
+def texts(cells: Sequence[Any]) -> list[str]:
+    """A row as header text, without a comment sign."""
+    row = [str(cell).strip() for cell in cells]
+    if row and (sign := COMMENT.match(row[0])) and row[0] != "#":
+        row[0] = row[0][sign.end() :]
+    return row
+
+
+def is_comment(cells: Sequence[Any]) -> bool:
+    first = str(cells[0])
+    return bool(COMMENT.match(first)) and not _NUMBERED_LABEL.fullmatch(first)
+
+
+def is_data(cells: Sequence[Any]) -> bool:
+    return sum(map(is_number, cells[:50])) >= 2 and not is_comment(cells)
+
+
+def find_header(head: Sequence[Record], options: Options) -> tuple[int, int] | None:
+    """The score and place of the row that is most like a header, and nearest to the numbers."""
+    best, numbers = None, 0
+    for place, (_, cells) in enumerate(head):
+        if is_data(cells):
+            numbers += 1
+            if best or numbers > 20:
+                break
+        elif score := header_score(texts(cells[:1000]), options):
+            best = max(best or (0, 0), (score, place))
+    return best
+
+
+def read_grid(found: Cells, records: Iterable[Record], options: Options) -> Cells:
+    """Fill `found` from rows that are not empty."""
+    records = iter(records)
+    head = list(islice(records, HEAD_ROWS))
+    if not head:
+        raise found.error("the file is empty")
+    if options.names:
+        start = _named_start(found, head, options)
+    else:
+        start = _header_start(found, head, options)
+    _fill(found, chain(head[start:], records), options)
+    return found
+
+
+def _first_data(found: Cells, head: list[Record]) -> int:
+    start = next((place for place, (_, cells) in enumerate(head) if is_data(cells)), None)
+    if start is None:
+        raise found.error(
+            f"found no table of picks; the first row is {quote(' '.join(texts(head[0][1])))}, "
+            "where a header such as event,offset_m,time_ms is expected"
+        )
+    return start
+
+
+def _named_start(found: Cells, head: list[Record], options: Options) -> int:
+    """With every column named by the user, the table starts at the first row of numbers."""
+    found.headers = list(options.names or ())
+    start = _first_data(found, head)
+    row, cells = head[start]
+    width = max(len(_trimmed(cells)) for _, cells in head[start:] if is_data(cells))
+    if not width <= len(found.headers) <= max(width, len(cells)):
+        raise found.error(
+            f"{width} columns, but --columns names {len(found.headers)}; "
+            'name each in order, with "-" for one to leave out',
+            row,
+        )
+    if start and len(head[start - 1][1]) == len(cells):
+        for ours, theirs in zip(found.headers, texts(head[start - 1][1]), strict=False):
+            units = parse_header(ours).unit, parse_header(theirs).unit or _unit(theirs)
+            if None not in units and units[0] != units[1]:
+                raise found.error(f"--columns says {ours!r}, but the header says {theirs!r}")
+            if units[1] and not units[0] and ours != "-":
+                found.headers[found.headers.index(ours)] = f"{ours} ({units[1]})"
+    found.skipped((row for row, _ in head[:start]), "above the first row of numbers")
+    return start
+
+
+def _header_start(found: Cells, head: list[Record], options: Options) -> int:
+    best = find_header(head, options)
+    place = best[1] if best else _first_data(found, head) - 1
+    if not best and place > 0 and _is_units(texts(head[place][1])):
+        place -= 1
+    if not best and (place < 0 or len(head[place][1]) < 2):
+        raise found.error(
+            "the columns have no header; name them in order with --columns, like "
+            '"offset_m,time_ms" ("-" leaves one out), or name the program with --format',
+            head[place + 1][0],
+        )
+    found.headers = texts(head[place][1])
+    found.skipped((row for row, _ in head[:place]), "above the header")
+    below = texts(head[place + 1][1]) if place + 1 < len(head) else []
+    if not _is_units(below):
+        return place + 1
+    _add_units(found, below, head[place + 1][0], options)
+    return place + 2
+
+
+def _unit(cell: str) -> str | None:
+    return unit_symbol(cell.strip("()[]{} "))
+
+
+def _is_units(cells: list[str]) -> bool:
+    return any(map(_unit, cells)) and not any(map(is_number, cells))
+
+
+def _add_units(found: Cells, units: list[str], row: int, options: Options) -> None:
+    headers = mapped_headers(found.headers, options)
+    places = list(range(len(headers)))
+    if found.separator == " " and len(units) != len(headers):
+        # Spaces cannot show an empty cell, so the units belong to the columns that need one.
+        places = [i for i in places if headers[i].name not in ("event", "gather", "trace")]
+        if len(places) != len(units):
+            raise found.error('cannot match these units to columns; write "-" for none', row)
+    for place, cell in zip(places, units, strict=False):
+        own = parse_header(found.headers[place]).unit
+        if own and _unit(cell) not in (None, own):
+            raise found.error(f"the unit {cell!r} contradicts {found.headers[place]!r}", row)
+        measured = headers[place].name not in (None, "event", "gather", "trace")
+        if not own and (_unit(cell) or (measured and not is_missing(cell))):
+            found.headers[place] += f" ({cell.strip('()[]{} ')})"
+
+
+def _trimmed(cells: Sequence[Any]) -> Sequence[Any]:
+    end = len(cells)
+    while end and not str(cells[end - 1]).strip():
+        end -= 1
+    return cells[:end]
+
+
+def _fill(found: Cells, records: Iterator[Record], options: Options) -> None:
+    width = len(found.headers)
+    found.check_size(0, width)
+    parts: list[list[np.ndarray]] = [[np.zeros(0, object)] for _ in range(width)]
+    rows: list[int] = []
+    comments: list[int] = []
+    body = _body(found, records, comments, options)
+    # Short batches keep the lists of cells from piling up, and the garbage collector idle.
+    while batch := list(islice(body, 256)):
+        rows.extend(row for row, _ in batch)
+        found.check_size(len(rows), width)
+        columns = zip_longest([""] * width, *(cells for _, cells in batch), fillvalue="")
+        for part, column in zip(parts, columns, strict=False):
+            part.append(np.array(column[1:], dtype=object))
+    found.skipped(comments, "comments")
+    found.columns, found.rows = [np.concatenate(part) for part in parts], np.array(rows, int)
+
+
+def _body(
+    found: Cells, records: Iterator[Record], comments: list[int], options: Options
+) -> Iterator[Record]:
+    width = len(found.headers)
+    for row, cells in records:
+        if str(cells[0]).lstrip()[:1] in ("#", "%", "/", "!") and is_comment(cells):
+            check_second_header(found, row, cells, options)
+            comments.append(row)
+        elif len(cells) == width:
+            yield row, cells
+        elif not any(map(is_number, cells)) or _fits(found, cells):
+            yield row, cells[:width]
+        else:
+            fix = 'write "-" in empty cells and no spaces in labels, or save as CSV'
+            if found.separator != " ":
+                fix = "look for a stray separator, or decimal commas between commas"
+            raise found.error(f"{len(cells)} cells under {width} headers; {fix}", row)
+
+
+def _fits(found: Cells, cells: Sequence[Any]) -> bool:
+    """Only a visible separator shows which cells of a short row are the empty ones."""
+    return found.separator != " " and len(_trimmed(cells)) <= len(found.headers)
+
+
+def check_second_header(found: Cells, row: int, cells: Sequence[Any], options: Options) -> None:
+    """Rows under a different header, or other units, must not be read under the first."""
+    words = texts(cells)
+    if options.names or len(words) != len(found.headers) or any(map(is_number, words)):
+        return
+    pairs = list(zip(*(mapped_headers(t, options) for t in (found.headers, words)), strict=True))
+    if header_score(words, options):
+        same = all(a.name == b.name and b.unit in (None, a.unit) for a, b in pairs)
+    else:
+        same = all(_unit(b.text) in (None, a.unit) for a, b in pairs)
+    if not same:
+        raise found.error("a second header, unlike the first; give each table its own file", row)

@@ -1,0 +1,101 @@
+"""What one header says: a column's name and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from bayesvel.units import unit_symbol
+
+# Spellings without case, spaces or punctuation. Those after "|" have other uses too, and give way
+# to a plainer column of the same meaning.
+_SYNONYMS = {
+    "event": "eventid eventname | horizon horizonname phase reflector pickcode label arrival "
+    "layer code interface target hyperbola diffractor",
+    "gather": "gatherid | shot shotid shotno shotnumber shotpoint record ffid cdp cmp line profile",
+    "time": "twt twtt traveltime twowaytime twowaytraveltime arrivaltime picktime owt onewaytime "
+    "onewaytraveltime reducedtime reducedtraveltime | t tt tobs tred pick",
+    "sigma": "timesigma sigmat timeerror pickerror timeuncertainty | uncertainty error err sd std "
+    "stdev",
+    "slope": "dtdx rayparameter | slowness",
+    "slope_sigma": "slopeerror slopeuncertainty",
+    "offset": "offsets halfoffset sourcereceiveroffset sourcereceiverdistance",
+    "position": "profileposition profiledistance | pos chainage",
+    "separation": "antennaseparation antennaspacing",
+    "x": "| distance dist range",
+    "y": "",
+    "source_x": "sx shotx srcx xs xsource xshot sourceposition shotposition",
+    "source_y": "sy shoty srcy",
+    "receiver_x": "gx rx recx geophonex xr xg xreceiver receiverposition geophoneposition",
+    "receiver_y": "gy ry recy geophoney",
+    "source_elevation": "selev sourceelev shotelevation",
+    "receiver_elevation": "gelev receiverelev geophoneelevation",
+    "trace": "traceno tracenumber tracenr | channel tracf tracl",
+    "t0": "tnmo zerooffsettime",
+    "stacking_velocity": "vnmo vrms vstack vstk nmovelocity rmsvelocity | velocity vel v",
+    "velocity_sigma": "velocityerror velocityuncertainty sigmav vsigma stackingvelocitysigma",
+    "midpoint": "cmpx cdpx",
+    "depth": "reflectordepth",
+    "near_offset": "minoffset",
+    "far_offset": "maxoffset",
+}
+_BRACKETS = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}]")
+
+
+@dataclass(frozen=True)
+class Header:
+    """`text` as written, its `stem` without the unit, and our `name` for it if we have one."""
+
+    text: str
+    stem: str
+    unit: str | None = None
+    name: str | None = None
+    rank: int = 0  # 0 our own name, 1 a synonym, 2 a word with other uses
+    stated: str = ""  # what stands in brackets, when it is no unit that we know
+
+
+def squeeze(text: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def _names() -> dict[str, tuple[str, int]]:
+    names = {}
+    for name, words in _SYNONYMS.items():
+        plain, _, loose = words.partition("|")
+        for rank, group in enumerate(([squeeze(name)], plain.split(), loose.split())):
+            names |= dict.fromkeys(group, (name, rank))
+    return names
+
+
+_NAMES = _names()
+
+
+@lru_cache(maxsize=4096)
+def parse_header(text: str) -> Header:
+    """Split a header such as `time_ns`, `TWT (ms)`, `t/ms` or `offset in feet`."""
+    text = " ".join(text.split())
+    if len(text) > 120 or squeeze(text) in _NAMES:
+        return Header(text, text, None, *_NAMES.get(squeeze(text), (None, 0)))
+    plain = unicodedata.normalize("NFKC", text)
+    if match := _BRACKETS.fullmatch(plain):
+        unit = unit_symbol(match[2])
+        inner = parse_header(match[1])
+        if inner.unit and unit in (None, inner.unit):
+            return Header(text, inner.stem, inner.unit, inner.name, inner.rank)
+        name, rank = _NAMES.get(squeeze(match[1]), (None, 0))
+        return Header(text, match[1] if unit else text, unit, name, rank, "" if unit else match[2])
+    splits = [
+        Header(text, stem, unit, *_NAMES.get(squeeze(stem), (None, 0)))
+        for stem, unit in _splits(plain)
+    ]
+    return next((split for split in splits if split.name), (splits or [Header(text, text)])[0])
+
+
+def _splits(text: str) -> list[tuple[str, str]]:
+    """Each way to take a unit off the end, longest unit first."""
+    found = []
+    for gap in re.finditer(r"[ _]in[ _]|[\s_/,.:-]+|(?<=[a-z])(?=[A-Z])", text):
+        stem, tail = text[: gap.start()], text[gap.end() :]
+        if stem and (unit := unit_symbol(tail) or unit_symbol(tail.replace("_", "/"))):
+            found.append((stem, unit))
+    return found

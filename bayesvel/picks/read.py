@@ -1,0 +1,114 @@
+"""The way in: any source of picks, to the reader of its format."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesvel.errors import InputError
+from bayesvel.picks.assemble import assemble
+from bayesvel.picks.cells import Cells
+from bayesvel.picks.delimited import read_delimited
+from bayesvel.picks.options import (
+    ColumnMap,
+    Options,
+    column_option,
+    decimal_option,
+    quantity_option,
+    unit_option,
+)
+from bayesvel.picks.table import Picks
+from bayesvel.text import decode, read_bytes
+from bayesvel.units import LENGTH, LENGTH_UNITS, TIME, VELOCITY, unit_symbol
+
+Source = str | os.PathLike[str] | pd.DataFrame | Picks
+
+
+def read_picks(
+    source: Source | Sequence[Source],
+    *,
+    time_unit: str | None = None,
+    length_unit: str | None = None,
+    format: str | None = None,
+    columns: ColumnMap | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    half_offsets: bool = False,
+    one_way: bool = False,
+    reduction_velocity: str | None = None,
+    trace_spacing: str | None = None,
+    first_offset: str | None = None,
+) -> Picks:
+    """Read picks from a file, a DataFrame or a list of them. `Picks` pass through unchanged.
+
+    Args:
+        time_unit, length_unit: For columns that state no unit.
+        format: table, xlsx, sgt, rayinvr, reflexw, gprpy or su; found from the file by default.
+        columns: Every column's name in order ("-" leaves one out), or new names by header.
+        sheet: A worksheet's name, or its number counted from 1.
+        encoding: For text whose code page is not recognised.
+        decimal: "." or ",", where numbers such as 1,250 could be read either way.
+        half_offsets: The offsets are half the distance from source to receiver.
+        one_way: The times are half the two-way time.
+        reduction_velocity: The times are t - |offset| / this velocity, such as "6 km/s".
+        trace_spacing: The distance between traces, for picks placed by trace number.
+        first_offset: The offset of trace 1. Without it the traces are a profile.
+    """
+    names, renames = column_option(columns)
+    spacing_unit = unit_symbol(str(trace_spacing).lstrip(" +-.0123456789"))
+    options = Options(
+        time_unit=unit_option(time_unit, TIME, "--time-unit"),
+        length_unit=unit_option(length_unit, LENGTH, "--length-unit"),
+        names=names,
+        renames=renames,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal_option(decimal),
+        half_offsets=half_offsets,
+        one_way=one_way,
+        reduction_velocity=quantity_option(reduction_velocity, VELOCITY, "--reduction-velocity"),
+        trace_spacing=quantity_option(trace_spacing, LENGTH, "--trace-spacing"),
+        first_offset=quantity_option(first_offset, LENGTH, "--first-offset"),
+        spacing_unit=spacing_unit if spacing_unit in LENGTH_UNITS else "m",
+    )
+    _check(options)
+    return _read_one(source, format, options)
+
+
+def _check(options: Options) -> None:
+    if options.reduction_velocity is not None and options.reduction_velocity <= 0:
+        raise InputError("--reduction-velocity must be greater than zero")
+    if options.trace_spacing == 0:
+        raise InputError("--trace-spacing cannot be zero")
+    if options.first_offset is not None and options.trace_spacing is None:
+        raise InputError("--first-offset is the offset of trace 1, and needs --trace-spacing")
+
+
+def _read_one(source: object, format: str | None, options: Options) -> Picks:
+    if isinstance(source, Picks):
+        return source
+    if isinstance(source, pd.DataFrame):
+        return assemble(_frame_cells(source, options), options)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"picks must be a path or a DataFrame, not {type(source).__name__}")
+    found = Cells(str(source))
+    text = decode(read_bytes(source), found.name, options.encoding)[0]
+    return assemble(read_delimited(found, text, options), options)
+
+
+def _frame_cells(frame: pd.DataFrame, options: Options) -> Cells:
+    cells = Cells("DataFrame", rows=np.arange(1, len(frame) + 1))
+    cells.check_size(*frame.shape)
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    if levels and not options.names:
+        frame = frame.reset_index(levels)
+    if options.names and len(options.names) != frame.shape[1]:
+        raise cells.error(f"{frame.shape[1]} columns, but columns= names {len(options.names)}")
+    headers = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame]
+    cells.headers = list(options.names or headers)
+    for _, column in frame.items():
+        plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
+        cells.columns.append(column.to_numpy() if plain else column.astype(object).to_numpy())
+    return cells
