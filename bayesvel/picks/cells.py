@@ -24,6 +24,9 @@ class Cells:
     kinds: dict[str, str] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
 
+    def set_table(self, columns: dict[str, np.ndarray]) -> None:
+        self.headers, self.columns = list(columns), list(columns.values())
+
     def error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if row is None else f', row {row}'}: {cause}")
 

@@ -76,10 +76,15 @@ def _settle_geometry(cells: Cells, table: Columns) -> None:
         table["source_x"] = table["receiver_x"] - table.pop("offset")
         remedy = "Offsets on the side of smaller x must be negative."
         cells.note("convention", "placed each source at receiver_x - offset", remedy)
-    elif {"offset", "position"} <= table.keys() and "separation" not in table:
-        if np.ptp(table["offset"]) == 0 and np.ptp(table["position"]) > 0:
-            table["separation"] = np.abs(table.pop("offset"))
-            cells.note("column-assumed", "took the constant offset as the profile's separation")
+    elif _is_profile(table):
+        table["separation"] = np.abs(table.pop("offset"))
+        cells.note("column-assumed", "took the constant offset as the profile's separation")
+
+
+def _is_profile(table: Columns) -> bool:
+    if "separation" in table or not {"offset", "position"} <= table.keys():
+        return False
+    return bool(np.ptp(table["offset"]) == 0 and np.ptp(table["position"]) > 0)
 
 
 def _unreduce(cells: Cells, table: Columns, velocity: float) -> None:

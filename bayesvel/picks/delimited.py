@@ -35,6 +35,10 @@ def read_delimited(found: Cells, text: str, options: Options) -> Cells:
     return read_grid(found, _records(found, text, found.separator), options)
 
 
+def has_header(text: str, options: Options) -> bool:
+    return any(_fitness(Cells(""), text, mark, options)[1] for mark in _SEPARATORS)
+
+
 def _fitness(found: Cells, text: str, separator: str, options: Options) -> tuple[int, ...]:
     """Whether a separator gives rows of numbers, a header, and rows as wide as that header."""
     head: list[Record] = []

@@ -59,7 +59,7 @@ def squeeze(text: str) -> str:
 
 
 def _names() -> dict[str, tuple[str, int]]:
-    names = {}
+    names: dict[str, tuple[str, int]] = {}
     for name, words in _SYNONYMS.items():
         plain, _, loose = words.partition("|")
         for rank, group in enumerate(([squeeze(name)], plain.split(), loose.split())):

@@ -1,7 +1,9 @@
 """The way in: any source of picks, to the reader of its format."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ import pandas as pd
 from bayesvel.errors import InputError
 from bayesvel.picks.assemble import assemble
 from bayesvel.picks.cells import Cells
-from bayesvel.picks.delimited import read_delimited
+from bayesvel.picks.combine import combine
+from bayesvel.picks.formats import check_format, read_file
 from bayesvel.picks.options import (
     ColumnMap,
     Options,
@@ -19,10 +22,9 @@ from bayesvel.picks.options import (
     unit_option,
 )
 from bayesvel.picks.table import Picks
-from bayesvel.text import decode, read_bytes
 from bayesvel.units import LENGTH, LENGTH_UNITS, TIME, VELOCITY, unit_symbol
 
-Source = str | os.PathLike[str] | pd.DataFrame | Picks
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Picks
 
 
 def read_picks(
@@ -45,7 +47,7 @@ def read_picks(
 
     Args:
         time_unit, length_unit: For columns that state no unit.
-        format: table, xlsx, sgt, rayinvr, reflexw, gprpy or su; found from the file by default.
+        format: table, sgt, rayinvr, reflexw, gprpy or su; found from the file by default.
         columns: Every column's name in order ("-" leaves one out), or new names by header.
         sheet: A worksheet's name, or its number counted from 1.
         encoding: For text whose code page is not recognised.
@@ -74,7 +76,18 @@ def read_picks(
         spacing_unit=spacing_unit if spacing_unit in LENGTH_UNITS else "m",
     )
     _check(options)
-    return _read_one(source, format, options)
+    format = check_format(format)
+    sources = source if isinstance(source, list | tuple) else [source]
+    _check_sources(sources)
+    return combine([_read_one(each, format, options) for each in sources])
+
+
+def _check_sources(sources: Sequence[object]) -> None:
+    if not sources:
+        raise InputError("no picks were given; name at least one file")
+    paths = [os.path.normpath(each) for each in sources if isinstance(each, str | os.PathLike)]
+    if twice := [path for path, count in Counter(paths).items() if count > 1]:
+        raise InputError(f"{twice[0]} is given twice, which would count its picks twice")
 
 
 def _check(options: Options) -> None:
@@ -93,9 +106,7 @@ def _read_one(source: object, format: str | None, options: Options) -> Picks:
         return assemble(_frame_cells(source, options), options)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"picks must be a path or a DataFrame, not {type(source).__name__}")
-    found = Cells(str(source))
-    text = decode(read_bytes(source), found.name, options.encoding)[0]
-    return assemble(read_delimited(found, text, options), options)
+    return assemble(read_file(source, format, options), options)
 
 
 def _frame_cells(frame: pd.DataFrame, options: Options) -> Cells:

@@ -1,0 +1,70 @@
+"""Which reader a file needs."""
+
+import os
+from pathlib import Path
+
+from bayesvel.errors import InputError
+from bayesvel.picks.cells import Cells
+from bayesvel.picks.delimited import has_header, read_delimited
+from bayesvel.picks.options import Options
+from bayesvel.picks.radar import read_gprpy, read_reflexw
+from bayesvel.picks.rayinvr import looks_like_rayinvr, read_rayinvr
+from bayesvel.picks.seismic_unix import looks_like_seismic_unix, read_seismic_unix
+from bayesvel.picks.sgt import looks_like_sgt, read_sgt
+from bayesvel.picks.workbook import read_workbook
+from bayesvel.text import decode, read_bytes
+
+_READERS = {
+    "table": read_delimited,
+    "sgt": read_sgt,
+    "rayinvr": read_rayinvr,
+    "reflexw": read_reflexw,
+    "gprpy": read_gprpy,
+    "su": read_seismic_unix,
+}
+_RECORDINGS = {".sgy", ".segy", ".sg2", ".seg2", ".dzt", ".dt1", ".rd3"}
+
+
+def check_format(format: str | None) -> str | None:
+    name = None if format is None else str(format).strip().lower()
+    if name is not None and name not in _READERS:
+        raise InputError(f"--format is {format!r}; it must be one of {', '.join(_READERS)}")
+    return name
+
+
+def read_file(path: str | os.PathLike[str], format: str | None, options: Options) -> Cells:
+    found, data = Cells(os.fspath(path)), read_bytes(path)
+    if Path(path).suffix.lower() in _RECORDINGS:
+        raise found.error("this is a recording, not picks; pick its events and export those")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise found.error("this is an old .xls or a locked workbook; save it as .xlsx or CSV")
+    if data.startswith(b"PK\x03\x04") and format in (None, "table"):
+        return read_workbook(found, data, options)
+    if options.sheet is not None:
+        raise found.error("--sheet is for .xlsx workbooks, and this is not one; leave it out")
+    text, code_page = decode(data, found.name, options.encoding)
+    del data
+    if code_page:
+        remedy = "If labels look wrong, give --encoding, such as cp1250 or cp1251."
+        found.note("encoding-assumed", f"the text is not UTF-8; read it as {code_page}", remedy)
+    format = format or _detect(Path(path), text, options)
+    if format != "table" and (options.names or options.renames):
+        if format not in ("reflexw", "gprpy"):
+            raise found.error(f"the {format} format fixes the columns; leave out --columns")
+        format = "table"
+    return _READERS[format](found, text, options)
+
+
+def _detect(path: Path, text: str, options: Options) -> str:
+    name = path.name.lower()
+    if name.endswith(".sgt") or looks_like_sgt(text):
+        return "sgt"
+    if (name.startswith("tx") and name.endswith(".in")) or looks_like_rayinvr(text):
+        return "rayinvr"
+    if has_header(text, options):
+        return "table"
+    if looks_like_seismic_unix(text):
+        return "su"
+    if name.endswith(".pck"):
+        return "reflexw"
+    return "gprpy" if name.endswith("_profile.txt") else "table"

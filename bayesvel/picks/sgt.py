@@ -1,0 +1,118 @@
+"""First arrivals in the unified data format of pyGIMLi and Refrapy."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from bayesvel.picks.cells import Cells, quote
+from bayesvel.picks.delimited import lines_of
+from bayesvel.picks.numbers import find_decimal, to_numbers
+from bayesvel.picks.options import Options
+from bayesvel.units import unit_symbol
+
+Line = tuple[int, list[str], list[str]]  # row, values, and the comments just above them
+_ALIASES = {"std": "err", "error": "err"}
+
+
+def looks_like_sgt(text: str) -> bool:
+    header = re.search(r"(?im)^[ \t]*#[ \t]*(s[ \t]+g|g[ \t]+s)[ \t]", text[:1_000_000])
+    return bool(header) and len(next(_lines(text), (0, [], []))[1]) == 1
+
+
+def read_sgt(found: Cells, text: str, options: Options) -> Cells:
+    lines = _lines(text)
+    points, point_units, _ = _block(found, lines, "positions", options)
+    data, units, found.rows = _block(found, lines, "measurements", options)
+    _check_end(found, lines)
+    length = point_units.get("x") or options.length_unit or "m"
+    if "x" not in point_units:
+        found.note("unit-assumed", f"took the positions in {length}", "See --length-unit.")
+    table = {f"time_{units.get('t', 's')}": data["t"]}
+    for role, key in (("source", "s"), ("receiver", "g")):
+        index, count = data[key], len(points["x"])
+        found.refuse(
+            (index < 1) | (index > count) | (index != np.round(index)),
+            f"the {role} must be a position's number, from 1 to {count}",
+        )
+        for name, axis in _axes(points).items():
+            unit = point_units.get(axis, length)
+            table[f"{role}_{name}_{unit}"] = points[axis][index.astype(int) - 1]
+    if "y" in points and _axes(points).get("elevation") == "y" and np.ptp(points["y"]):
+        found.note("column-assumed", "took y as the elevation")
+    if "err" in data and data["err"].any():
+        if units.get("err") == "%":
+            data["err"], units["err"] = data["err"] * data["t"] / 100, units.get("t", "s")
+        table[f"sigma_{units.get('err', 's')}"] = data["err"]
+    found.set_table({"event": np.full(len(found.rows), "first", dtype=object)} | table)
+    found.kinds = {"first": "first"}
+    valid = data.get("valid", np.ones(len(found.rows))) != 0
+    found.drop(~valid, "marked as not valid")
+    found.drop(data["t"][valid] <= 0, "a first arrival at or before time zero")
+    return found
+
+
+def _axes(points: dict[str, np.ndarray]) -> dict[str, str]:
+    """A line keeps its elevations in y or in z; only a map uses both."""
+    if "z" in points and points["z"].any():
+        crossline = {"y": "y"} if "y" in points and np.ptp(points["y"]) else {}
+        return {"x": "x", "elevation": "z"} | crossline
+    height = next((axis for axis in "yz" if axis in points), None)
+    return {"x": "x", "elevation": height} if height else {"x": "x"}
+
+
+def _lines(text: str) -> Iterator[Line]:
+    comments: list[str] = []
+    for row, line in enumerate(lines_of(text), 1):
+        values, _, comment = line.partition("#")
+        if words := values.split():
+            yield row, words, comments
+            comments = []
+        elif comment.strip():
+            comments.append(comment)
+
+
+def _block(
+    found: Cells, lines: Iterator[Line], what: str, options: Options
+) -> tuple[dict[str, np.ndarray], dict[str, str], np.ndarray]:
+    """A count, a comment that names the columns, and that many rows."""
+    row, words, _ = next(lines, (None, [], []))
+    if len(words) != 1 or not re.fullmatch(r"0*[1-9]\d{0,11}", words[0]):
+        seen = quote(" ".join(words)) if words else "the end of the file"
+        raise found.error(f"expected the number of {what}, but found {seen}; check the counts", row)
+    count = int(words[0])
+    found.check_size(count, 1)
+    body = list(islice(lines, count))
+    if len(body) < count:
+        raise found.error(f"{count} {what} are announced, but only {len(body)} follow", row)
+    names, units = _names(found, body[0], what)
+    block = Cells(found.name, names, rows=np.array([line[0] for line in body]))
+    wrong = np.array([len(line[1]) != len(names) for line in body])
+    block.refuse(wrong, f"expected {' '.join(names)}; check the number of {what} in row {row}")
+    block.columns = list(np.array([line[1] for line in body], dtype=object).T)
+    decimal = options.decimal or find_decimal(block, range(len(names)))
+    values = {name: to_numbers(block, index, decimal) for index, name in enumerate(names)}
+    return values, units, block.rows
+
+
+def _names(found: Cells, first: Line, what: str) -> tuple[list[str], dict[str, str]]:
+    row, words, comments = first
+    needed = {"x"} if what == "positions" else {"s", "g", "t"}
+    for comment in reversed(comments):
+        tokens = [token.partition("/") for token in comment.lower().split()]
+        names = [_ALIASES.get(name, name) for name, _, _ in tokens]
+        if needed <= set(names):
+            stated = zip(names, (unit.strip("()") for _, _, unit in tokens), strict=True)
+            return names, {name: unit_symbol(unit) or unit for name, unit in stated if unit}
+    if what == "positions":
+        return list("xyz"[: len(words)]), {}
+    raise found.error('the columns have no names; add a line such as "#s g t" above', row)
+
+
+def _check_end(found: Cells, lines: Iterator[Line]) -> None:
+    """Only a block of topography may follow the measurements."""
+    row, words, _ = next(lines, (0, [], []))
+    if len(words) > 1:
+        raise found.error("more measurements than were announced; correct their number", row)
+    found.skipped((row for row, _, _ in lines), "topography, which is not used")
