@@ -35,9 +35,11 @@ from bayesvel.classical.moveout import (
 )
 from bayesvel.classical.refraction import intercept_time, reversed_intercept_time
 from bayesvel.classical.slant import slant_depth, slant_dip, slant_intervals, slant_windows
+from bayesvel.classical.wavenumber import damped_least_squares
 
 __all__ = [
     "average_velocity",
+    "damped_least_squares",
     "diffraction_intervals",
     "diffraction_least_squares",
     "diffraction_two_point",

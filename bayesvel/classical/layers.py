@@ -32,21 +32,27 @@ def reflection_times(velocity: ArrayLike, thickness: ArrayLike, offset: ArrayLik
     """
     velocity, thickness = stack(velocity, thickness)
     offset = finite("offset", offset)
-    distance = np.abs(offset)
-    relative = velocity / velocity.max()
+    time, slope, _ = trace(velocity, thickness, np.abs(offset))
+    return Rays(time, np.sign(offset) * slope)
+
+
+def trace(velocity: Floats, thickness: Floats, distance: Floats) -> tuple[Floats, Floats, Floats]:
+    """Time, ray parameter and each layer's cosine, unchecked. Layers lie along the last axis."""
+    fastest = velocity.max(axis=-1)
+    relative = velocity / fastest[..., None]
     bending, reach = 1 - relative**2, 2 * thickness * relative
     # Offset is concave in the fastest layer's tangent, so Newton climbs without overshooting.
-    tangent = distance / reach.sum()
+    tangent = distance / reach.sum(axis=-1)
     for _ in range(100):
         shrink = 1 / np.sqrt(1 + bending * tangent[..., None] ** 2)
-        miss = distance - tangent * (shrink @ reach)
-        tangent = tangent + miss / (shrink**3 @ reach)
+        miss = distance - tangent * np.vecdot(shrink, reach)
+        tangent = tangent + miss / np.vecdot(shrink**3, reach)
         if np.all(np.abs(miss) <= 1e-13 * distance):
             break
     secant = np.sqrt(1 + tangent**2)
     cosine = np.sqrt(1 + bending * tangent[..., None] ** 2) / secant[..., None]
-    slope = tangent / (secant * velocity.max())
-    return Rays(slope * distance + cosine @ (2 * thickness / velocity), np.sign(offset) * slope)
+    slope = tangent / (secant * fastest)
+    return slope * distance + np.vecdot(cosine, 2 * thickness / velocity), slope, cosine
 
 
 def head_wave_times(velocity: ArrayLike, thickness: ArrayLike, offset: ArrayLike) -> HeadWave:
