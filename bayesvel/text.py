@@ -21,6 +21,10 @@ _MARKS = {
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+# Each byte that does not decode keeps a character of its own, so that two labels never merge.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949"]
 
 
@@ -69,7 +73,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
                 f"{name}, row {line}: this is not {stated} text; save the file again as UTF-8"
             ) from None
         assumed = _code_page(data)
-        text = data.decode(assumed, errors="replace")
+        text = data.decode(assumed, errors="surrogateescape").translate(_STRAY_BYTES)
     # DOS programs end a file with Ctrl-Z, and joined files keep their marks.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if _CONTROL.search(text):
@@ -88,6 +92,9 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _code_page(data: bytes) -> str:
     """Detectors do badly on a few accents among digits, so they get only non-Latin text."""
+    text = data[:200_000].decode("utf-8", errors="surrogateescape")
+    if len(re.findall("[\xa0-\ud7ff]", text)) > 2 * len(re.findall("[\udc80-\udcff]", text)):
+        return "utf-8"  # with a few bytes pasted in from a Windows program
     words = _FOREIGN_WORD.findall(data[:200_000])
     foreign = [word for word in words if re.search(rb"[\x80-\xff]{3}", word)]
     if not foreign or _CONTROL.search(data[:4096].decode("latin-1")):

@@ -1,6 +1,7 @@
 """From the cells of any reader to checked picks in metres and seconds."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,12 @@ from bayesvel.picks.options import Options
 from bayesvel.picks.scales import find_units
 from bayesvel.picks.table import DIMENSIONS, Picks
 from bayesvel.picks.write import unescape
-from bayesvel.units import parse_unit
+from bayesvel.units import LENGTH, parse_unit
 
 _NULLS = (-999.25, -999.0, -9999.0, -99999.0)
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|median|count|min|max):?")
 _POSITIVE = ("sigma", "slope_sigma", "stacking_velocity", "velocity_sigma", "depth")
+_ORDER = ("event", "gather", *sorted(DIMENSIONS, key=lambda name: DIMENSIONS[name] != LENGTH))
 _RESERVED = {"event", "gather", "file", "row", *DIMENSIONS}
 
 
@@ -26,7 +28,7 @@ def assemble(cells: Cells, options: Options) -> Picks:
     layout = find_layout(cells, options)
     column_units, units = find_units(cells, layout, options)
     numeric = [*column_units, *(i for name, i in layout.known.items() if name == "trace")]
-    _drop_text(cells, numeric, options)
+    _drop_text(cells, layout, numeric, options)
     _drop_summaries(cells)
     decimal = options.decimal or find_decimal(cells, numeric)
     for index in numeric:
@@ -41,13 +43,12 @@ def assemble(cells: Cells, options: Options) -> Picks:
     _check_values(cells, table)
     apply_conventions(cells, table, layout, options)
     _default_labels(cells, table)
-    first = {"event": table.pop("event"), "gather": table.pop("gather")}
+    first = {name: table[name] for name in _ORDER if name in table}
     frame = pd.DataFrame(first | table | carried | {"file": cells.name, "row": cells.rows})
-    _note_repeats(cells, frame)
     return Picks(frame, units.time, units.length, cells.name, cells.kinds, tuple(cells.notices))
 
 
-def _drop_text(cells: Cells, numeric: list[int], options: Options) -> None:
+def _drop_text(cells: Cells, layout: Layout, numeric: list[int], options: Options) -> None:
     """Footers and repeated headers have no number where a pick has several."""
     entries = np.arange(len(cells.rows))
     for index in numeric:
@@ -55,10 +56,16 @@ def _drop_text(cells: Cells, numeric: list[int], options: Options) -> None:
         if column.dtype == object and plain_numbers(column, ".") is not None:
             return
         entries = entries[~np.fromiter(map(_has_number, column), bool, len(column))]
+    text = np.isin(np.arange(len(cells.rows)), entries)
+    inside = np.logical_or.accumulate(~text) & np.logical_or.accumulate(~text[::-1])[::-1]
     for entry in entries:
         row = [column[entry] for column in cells.columns]
         check_second_header(cells, cells.rows[entry], row, options)
-    cells.drop(np.isin(np.arange(len(cells.rows)), entries), "no numbers")
+        words = [cell for cell in row if not is_missing(cell)]
+        if len(words) == 1 and inside[entry] and not (layout.events or "event" in layout.known):
+            cause = f"{quote(words[0])} may head another event; add an event column, or delete it"
+            raise cells.error(cause, cells.rows[entry])
+    cells.drop(text, "no numbers")
 
 
 def _has_number(cell: object) -> bool:
@@ -97,7 +104,9 @@ def _drop_unpicked(cells: Cells, layout: Layout) -> None:
 
 def _label(cell: object, escaped: bool) -> str:
     if isinstance(cell, str):
-        return unescape(cell.strip()) if escaped else cell.strip()
+        # Differences that nobody can see must not split an event in two.
+        text = unicodedata.normalize("NFC", cell).replace("\xa0", " ").replace("\u200b", "").strip()
+        return unescape(text) if escaped else text
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
@@ -105,6 +114,10 @@ def _labels(cells: Cells, index: int) -> np.ndarray:
     codes, values = pd.factorize(cells.columns[index])
     labels = [_label(value, cells.separator is not None) for value in values]
     return np.array([*labels, ""], dtype=object)[codes]
+
+
+def _likeness(label: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
 def _labelled(cells: Cells, layout: Layout) -> Columns:
@@ -120,7 +133,7 @@ def _labelled(cells: Cells, layout: Layout) -> Columns:
         cells.refuse(empty, f"the {name} label is empty; fill it in on every row")
         spellings: dict[str, str] = {}
         for label in pd.unique(table[name]):
-            if (other := spellings.setdefault(label.casefold(), label)) != label:
+            if (other := spellings.setdefault(_likeness(label), label)) != label:
                 message = f"kept {quote(other)} and {quote(label)} as different {name}s"
                 cells.note("labels-alike", message, "If they are one, spell them the same.")
                 break
@@ -134,10 +147,11 @@ def _carried(cells: Cells, layout: Layout, decimal: str) -> Columns:
         if not header.text and all(map(is_missing, column)):
             continue
         name = header.stem if header.rank < 0 else header.text or f"column {index + 1}"
+        name = "trace" if name.lower() == "trace" else name
         while name in _RESERVED or name in carried or name in layout.known:
             name += "_given"
         carried[name] = _carried_values(cells, index, decimal) if column.dtype == object else column
-    if unknown := [name for name in carried if name.lower() != "trace"]:
+    if unknown := [name for name in carried if name != "trace"]:
         remedy = 'To use one, say what it is with --columns, like "NAME=sigma".'
         cells.note("columns-unused", f"not using {', '.join(map(quote, unknown[:20]))}", remedy)
     return carried
@@ -161,6 +175,8 @@ def _stack_events(cells: Cells, layout: Layout, table: Columns, carried: Columns
     for label, column in zip(layout.events, times, strict=True):
         if np.isnan(column).all():
             cells.note("columns-unused", f"column {quote(label)} has no picks")
+        else:
+            cells.skipped(cells.rows[np.isnan(column)], f"no pick in column {quote(label)}")
     for columns in (table, carried):
         columns.update({name: values[entry] for name, values in columns.items()})
     table["event"] = np.array(list(layout.events), dtype=object)[event]
@@ -200,13 +216,3 @@ def _default_labels(cells: Cells, table: Columns) -> None:
     else:
         prefix, ranks = "V", pd.Series(table["t0"]).groupby(table["gather"]).rank(method="dense")
     table["event"] = np.array([f"{prefix}{rank:.0f}" for rank in ranks], dtype=object)
-
-
-def _note_repeats(cells: Cells, frame: pd.DataFrame) -> None:
-    repeated = frame.duplicated(["event", "gather", *DIMENSIONS.keys() & set(frame)]).to_numpy()
-    if repeated.any():
-        cells.note(
-            "duplicate-picks",
-            f"kept {name_rows(cells.rows[repeated])}, the same as an earlier pick",
-            "Delete copies: a pick that is counted twice makes the error bars too small.",
-        )

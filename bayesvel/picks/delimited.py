@@ -27,6 +27,7 @@ def lines_of(text: str) -> Iterator[str]:
 
 
 def read_delimited(found: Cells, text: str, options: Options) -> Cells:
+    found.check_size(text.count("\n") - text.count("\n\n") - HEAD_ROWS, 1)
     # Excel's own hint is blanked, not cut, so that rows keep their numbers.
     if hint := re.match(r'(?i)"?sep=([^\n])"?[ ,;\t]*(?=\n)', text):
         found.separator, text = hint[1], text[hint.end() :]

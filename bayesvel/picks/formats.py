@@ -22,6 +22,7 @@ _READERS = {
     "gprpy": read_gprpy,
     "su": read_seismic_unix,
 }
+_MAX_LINE = 200_000
 _RECORDINGS = {".sgy", ".segy", ".sg2", ".seg2", ".dzt", ".dt1", ".rd3"}
 
 
@@ -46,13 +47,21 @@ def read_file(path: str | os.PathLike[str], format: str | None, options: Options
     del data
     if code_page:
         remedy = "If labels look wrong, give --encoding, such as cp1250 or cp1251."
-        found.note("encoding-assumed", f"the text is not UTF-8; read it as {code_page}", remedy)
+        found.note("encoding-assumed", f"the text is not all UTF-8; read it as {code_page}", remedy)
+    _check_line_lengths(found, text)
     format = format or _detect(Path(path), text, options)
     if format != "table" and (options.names or options.renames):
         if format not in ("reflexw", "gprpy"):
             raise found.error(f"the {format} format fixes the columns; leave out --columns")
         format = "table"
     return _READERS[format](found, text, options)
+
+
+def _check_line_lengths(found: Cells, text: str) -> None:
+    for start in range(0, len(text) - _MAX_LINE, _MAX_LINE):
+        if text.find("\n", start, start + _MAX_LINE) < 0:
+            cause = f"over {_MAX_LINE:,} characters in one row; picks go one to a row"
+            raise found.error(cause, text.count("\n", 0, start) + 1)
 
 
 def _detect(path: Path, text: str, options: Options) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvel.picks.cells import Cells, quote
+from bayesvel.picks.cells import Cells, name_rows, quote
 from bayesvel.picks.columns import header_score, mapped_headers
 from bayesvel.picks.headers import parse_header
 from bayesvel.picks.numbers import is_missing, is_number
@@ -39,16 +39,22 @@ def is_data(cells: Sequence[Any]) -> bool:
 
 
 def find_header(head: Sequence[Record], options: Options) -> tuple[int, int] | None:
-    """The score and place of the row that is most like a header, and nearest to the numbers."""
-    best, numbers = None, 0
+    """The score and place of the header. Titles and comments may name columns too."""
+    candidates: list[tuple[int, int]] = []
+    numbers = width = 0
     for place, (_, cells) in enumerate(head):
         if is_data(cells):
-            numbers += 1
-            if best or numbers > 20:
+            numbers, width = numbers + 1, len(cells)
+            if candidates or numbers > 20:
                 break
         elif score := header_score(texts(cells[:1000]), options):
-            best = max(best or (0, 0), (score, place))
-    return best
+            candidates.append((score, place))
+
+    def merit(candidate: tuple[int, int]) -> tuple[int, ...]:
+        cells = head[candidate[1]][1]
+        return len(cells) == width, not is_comment(cells), *candidate
+
+    return max(candidates, key=merit, default=None)
 
 
 def read_grid(found: Cells, records: Iterable[Record], options: Options) -> Cells:
@@ -155,8 +161,7 @@ def _fill(found: Cells, records: Iterator[Record], options: Options) -> None:
     found.check_size(0, width)
     parts: list[list[np.ndarray]] = [[np.zeros(0, object)] for _ in range(width)]
     rows: list[int] = []
-    comments: list[int] = []
-    body = _body(found, records, comments, options)
+    body = _body(found, records, options)
     # Short batches keep the lists of cells from piling up, and the garbage collector idle.
     while batch := list(islice(body, 256)):
         rows.extend(row for row, _ in batch)
@@ -164,27 +169,33 @@ def _fill(found: Cells, records: Iterator[Record], options: Options) -> None:
         columns = zip_longest([""] * width, *(cells for _, cells in batch), fillvalue="")
         for part, column in zip(parts, columns, strict=False):
             part.append(np.array(column[1:], dtype=object))
-    found.skipped(comments, "comments")
     found.columns, found.rows = [np.concatenate(part) for part in parts], np.array(rows, int)
 
 
-def _body(
-    found: Cells, records: Iterator[Record], comments: list[int], options: Options
-) -> Iterator[Record]:
+def _body(found: Cells, records: Iterator[Record], options: Options) -> Iterator[Record]:
     width = len(found.headers)
+    comments, short = [], []
     for row, cells in records:
         if str(cells[0]).lstrip()[:1] in ("#", "%", "/", "!") and is_comment(cells):
             check_second_header(found, row, cells, options)
             comments.append(row)
         elif len(cells) == width:
             yield row, cells
-        elif not any(map(is_number, cells)) or _fits(found, cells):
+        elif not any(map(is_number, cells)):
+            yield row, cells[:width]
+        elif _fits(found, cells):
+            if found.separator and any(found.headers[len(cells) :]):
+                short.append(row)
             yield row, cells[:width]
         else:
             fix = 'write "-" in empty cells and no spaces in labels, or save as CSV'
             if found.separator != " ":
                 fix = "look for a stray separator, or decimal commas between commas"
             raise found.error(f"{len(cells)} cells under {width} headers; {fix}", row)
+    found.skipped(comments, "comments")
+    if short:
+        message = f"too few cells in {name_rows(short)}; took the last columns as empty"
+        found.note("rows-short", message, "Check that no cell is missing in the middle.")
 
 
 def _fits(found: Cells, cells: Sequence[Any]) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from bayesvel.units import unit_symbol
@@ -20,7 +20,7 @@ _SYNONYMS = {
     "slope": "dtdx rayparameter | slowness",
     "slope_sigma": "slopeerror slopeuncertainty",
     "offset": "offsets halfoffset sourcereceiveroffset sourcereceiverdistance",
-    "position": "profileposition profiledistance | pos chainage",
+    "position": "profileposition profiledistance distancealongprofile | pos chainage",
     "separation": "antennaseparation antennaspacing",
     "x": "| distance dist range",
     "y": "",
@@ -39,6 +39,7 @@ _SYNONYMS = {
     "near_offset": "minoffset",
     "far_offset": "maxoffset",
 }
+_TWO_WAY = re.compile(r"(?i)\b(twtt?|two.way)\b")
 _BRACKETS = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}]")
 
 
@@ -78,6 +79,9 @@ def parse_header(text: str) -> Header:
         return Header(text, text, None, *_NAMES.get(squeeze(text), (None, 0)))
     plain = unicodedata.normalize("NFKC", text)
     if match := _BRACKETS.fullmatch(plain):
+        if _TWO_WAY.search(match[2]) and squeeze(match[1]) in ("t", "time", "traveltime"):
+            rest = _TWO_WAY.sub("", match[2]).strip(" ,;")
+            return replace(parse_header(f"twt ({rest})" if rest else "twt"), text=text)
         unit = unit_symbol(match[2])
         inner = parse_header(match[1])
         if inner.unit and unit in (None, inner.unit):

@@ -12,7 +12,9 @@ from bayesvel.picks.cells import Cells, quote
 
 MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "#na", "nan", "null", "none", "<na>"}
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None})
+_SIGNS |= dict.fromkeys(map(ord, "\xa0\u202f\u2009"), " ")
+_SIGNS |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLED = {
     mark: re.compile(

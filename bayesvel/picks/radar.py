@@ -13,6 +13,8 @@ from bayesvel.picks.options import Options
 
 def read_reflexw(found: Cells, text: str, options: Options) -> Cells:
     """The common seven columns of a radar CMP. Other exports need a column map."""
+    if not text.strip():
+        raise found.error("the file is empty")
     length, time = options.length_unit or "m", options.time_unit or "ns"
     names = ("trace", f"offset_{length}", "-", f"time_{time}", "-", "-", "event")
     unknown = found.error(

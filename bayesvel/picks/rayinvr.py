@@ -17,7 +17,7 @@ def _fields(line: str) -> tuple[float, float, float, int] | None:
     """Free format where the fields are apart, and Fortran's 3f10.3,i10 where they touch."""
     fixed = [line[start : start + 10] for start in (0, 10, 20)] + [line[30:]]
     for words in (line.split(), line.split(","), fixed):
-        if len(line) < 200 and _ROW.fullmatch(",".join(words)):
+        if len(line) < 200 and len(words) == 4 and _ROW.fullmatch(",".join(words)):
             return float(words[0]), float(words[1]), float(words[2]), int(words[3])
     return None
 

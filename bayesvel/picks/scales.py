@@ -40,7 +40,8 @@ def _stated(cells: Cells, header: Header, name: str, options: Options) -> str | 
     if header.stated or (header.unit and parse_unit(header.unit)[1] != dimension):
         raise cells.error(
             f"column {header.text!r}: {header.stated or header.unit!r} is not a known unit for "
-            f"{name}; write one such as {_EXAMPLES[dimension]}"
+            f"{name}; write one such as {_EXAMPLES[dimension]}, or leave the column out with "
+            f'--columns "{header.text}=-"'
         )
     if header.unit and name in ("time", "t0", *_PLACES):
         _agree(cells, header, header.unit, dimension, options)

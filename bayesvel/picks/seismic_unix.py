@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from bayesvel.picks.cells import Cells, quote
-from bayesvel.picks.numbers import is_number
 from bayesvel.picks.options import Options
 
 Parameter = tuple[int, list[str]]  # a row and its values
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _KEY = re.compile(r"\b(\w+)[ \t]*=")
 
 
@@ -25,7 +25,7 @@ def read_seismic_unix(found: Cells, text: str, options: Options) -> Cells:
     for key, row, words in _parameters(text):
         if key not in lists:
             unused[key] = row
-        elif bad := next((word for word in words or [" "] if not is_number(word)), None):
+        elif bad := next((word for word in words or [" "] if not _NUMBER.fullmatch(word)), None):
             raise found.error(f"{quote(bad)} in {key}= is not a number", row)
         else:
             lists[key].append((row, words))
@@ -66,18 +66,14 @@ def _picks(found: Cells, lists: dict[str, list[Parameter]]) -> Iterator[tuple[in
     for cdp, (row, t0), (_, velocity) in zip(cdps, times, velocities, strict=True):
         if len(t0) != len(velocity):
             raise found.error(f"{len(t0)} times in tnmo= but {len(velocity)} velocities", row)
-        if any(_value(later) <= _value(earlier) for earlier, later in pairwise(t0)):
+        if any(float(later) <= float(earlier) for earlier, later in pairwise(t0)):
             raise found.error("the times in tnmo= must increase", row)
         yield from ((row, cdp, *pair) for pair in zip(t0, velocity, strict=True))
 
 
-def _value(word: str) -> float:
-    return float(word.lower().replace("d", "e").replace("−", "-").replace("–", "-"))
-
-
 def _time_unit(found: Cells, times: np.ndarray, options: Options) -> str:
     """Seconds, except that sunmocsv also takes milliseconds, which it knows by times over 100."""
-    if max(map(_value, times)) <= 100:
+    if max(map(float, times)) <= 100:
         return "s"
     if not options.time_unit:
         raise found.error("tnmo= is in seconds, but has times over 100; give --time-unit ms or s")
