@@ -98,7 +98,9 @@ def _drop_unpicked(cells: Cells, layout: Layout) -> None:
             cells.columns[index] = np.where(null, np.nan, values)
     empty = np.all([np.isnan(cells.columns[index]) for index in indices], axis=0)
     if empty.all():
-        raise cells.error(f"there are no picks: no row has a {name.replace('_', ' ')}")
+        skips = [n.message.rpartition(": skipped")[2] for n in cells.notices if "skip" in n.code]
+        why = f" (skipped{';'.join(skip.rstrip('.') for skip in skips)})" if skips else ""
+        raise cells.error(f"there are no picks: no row has a {name.replace('_', ' ')}{why}")
     cells.drop(empty, f"no {name.replace('_', ' ')}")
 
 
@@ -111,7 +113,10 @@ def _label(cell: object, escaped: bool) -> str:
 
 
 def _labels(cells: Cells, index: int) -> np.ndarray:
-    codes, values = pd.factorize(cells.columns[index])
+    try:
+        codes, values = pd.factorize(cells.columns[index])
+    except TypeError:
+        raise cells.error(f"column {cells.headers[index]!r} must hold text or numbers") from None
     labels = [_label(value, cells.separator is not None) for value in values]
     return np.array([*labels, ""], dtype=object)[codes]
 
@@ -150,7 +155,7 @@ def _carried(cells: Cells, layout: Layout, decimal: str) -> Columns:
         name = "trace" if name.lower() == "trace" else name
         while name in _RESERVED or name in carried or name in layout.known:
             name += "_given"
-        carried[name] = _carried_values(cells, index, decimal) if column.dtype == object else column
+        carried[name] = _carried_values(cells, index, decimal)
     if unknown := [name for name in carried if name != "trace"]:
         remedy = 'To use one, say what it is with --columns, like "NAME=sigma".'
         cells.note("columns-unused", f"not using {', '.join(map(quote, unknown[:20]))}", remedy)
@@ -159,6 +164,8 @@ def _carried(cells: Cells, layout: Layout, decimal: str) -> Columns:
 
 def _carried_values(cells: Cells, index: int, decimal: str) -> np.ndarray:
     """Numbers where nothing is lost by it; codes such as 007 stay text."""
+    if cells.separator is None:
+        return pd.Series(cells.columns[index]).infer_objects().to_numpy()
     labels = _labels(cells, index)
     values = plain_numbers(labels, decimal)
     if values is None or re.search(r"\n(0\d|\d{16})", "\n" + "\n".join(labels)):

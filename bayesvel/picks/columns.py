@@ -210,13 +210,15 @@ def _settle_geometry(cells: Cells, layout: Layout, options: Options) -> None:
 def _settle_x(cells: Cells, layout: Layout, index: int) -> None:
     header, known = layout.headers[index], layout.known
     name = "position" if known.keys() & {"y", "separation"} else "offset"
-    if known.keys() & {"source_x", "receiver_x"}:
-        if "receiver_x" in known or squeeze(header.stem) != "x":
-            raise cells.error(
-                f"{header.text!r} could be an offset or a coordinate; say which with --columns, "
-                f'like "{header.text}=offset" or "{header.text}=receiver_x"'
-            )
+    is_x = squeeze(header.stem) == "x"
+    shots = "gather" in known and "shot" in layout.headers[known["gather"]].stem.lower()
+    if "source_x" in known and is_x:
         name = "receiver_x"
+    elif known.keys() & {"source_x", "receiver_x"} or (shots and is_x):
+        raise cells.error(
+            f"{header.text!r} could be an offset or a coordinate; say which with --columns, "
+            f'like "{header.text}=offset", or "{header.text}=receiver_x" beside a source_x'
+        )
     known[name] = index
     other = "position" if name == "offset" else "offset"
     remedy = f'If it is the {other}, give --columns "{header.text}={other}".'

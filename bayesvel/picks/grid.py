@@ -12,12 +12,14 @@ from bayesvel.picks.columns import header_score, mapped_headers
 from bayesvel.picks.headers import parse_header
 from bayesvel.picks.numbers import is_missing, is_number
 from bayesvel.picks.options import Options
+from bayesvel.picks.table import DIMENSIONS
 from bayesvel.units import unit_symbol
 
 Record = tuple[int, Sequence[Any]]  # a row's number and its cells
 
 HEAD_ROWS = 500
 COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
+_WORD = re.compile(r"[(\[]?[^\W\d_]{1,8}[)\]]?")
 _NUMBERED_LABEL = re.compile(r"\s*#(\d+|N/A)\s*")
 
 
@@ -73,6 +75,9 @@ def read_grid(found: Cells, records: Iterable[Record], options: Options) -> Cell
 
 def _first_data(found: Cells, head: list[Record]) -> int:
     start = next((place for place, (_, cells) in enumerate(head) if is_data(cells)), None)
+    if start is None and len(head[-1][1]) == 1 and is_data(re.split("[,;]", str(head[-1][1][0]))):
+        cause = "a whole row is in one cell; split it with the spreadsheet's Text to Columns"
+        raise found.error(cause, head[-1][0])
     if start is None:
         raise found.error(
             f"found no table of picks; the first row is {quote(' '.join(texts(head[0][1])))}, "
@@ -116,12 +121,29 @@ def _header_start(found: Cells, head: list[Record], options: Options) -> int:
             head[place + 1][0],
         )
     found.headers = texts(head[place][1])
-    found.skipped((row for row, _ in head[:place]), "above the header")
-    below = texts(head[place + 1][1]) if place + 1 < len(head) else []
-    if not _is_units(below):
-        return place + 1
-    _add_units(found, below, head[place + 1][0], options)
-    return place + 2
+    titles, start = head[:place], place + 1
+    if start < len(head) and _holds_units(found, texts(head[start][1]), options):
+        _add_units(found, texts(head[start][1]), head[start][0], options)
+        start += 1
+    elif titles and _only_units(texts(titles[-1][1]), len(found.headers)):
+        row, cells = titles.pop()
+        _add_units(found, texts(cells), row, options)
+    found.skipped((row for row, _ in titles), "above the header")
+    return start
+
+
+def _holds_units(found: Cells, cells: list[str], options: Options) -> bool:
+    """Units that we do not know count too, or an option could overrule them unnoticed."""
+    pairs = zip(mapped_headers(found.headers, options), cells, strict=False)
+    words = [cell for header, cell in pairs if header.name in DIMENSIONS and not header.unit]
+    odd = len(words) > 1 and all(_WORD.fullmatch(word) and not is_missing(word) for word in words)
+    return _is_units(cells) or (odd and not header_score(cells, options))
+
+
+def _only_units(cells: list[str], width: int) -> bool:
+    return (
+        len(cells) == width and _is_units(cells) and all(_unit(c) or is_missing(c) for c in cells)
+    )
 
 
 def _unit(cell: str) -> str | None:

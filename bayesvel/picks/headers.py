@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from bayesvel.units import unit_symbol
+from bayesvel.units import LENGTH_UNITS, unit_symbol
 
 # Spellings without case, spaces or punctuation. Those after "|" have other uses too, and give way
 # to a plainer column of the same meaning.
@@ -39,6 +39,9 @@ _SYNONYMS = {
     "near_offset": "minoffset",
     "far_offset": "maxoffset",
 }
+_PLACES = dict.fromkeys(("shot", "shotpoint", "source"), "source_x")
+_PLACES |= dict.fromkeys(("receiver", "geophone"), "receiver_x")
+_PLACES |= dict.fromkeys(("cmp", "cdp"), "midpoint")
 _TWO_WAY = re.compile(r"(?i)\b(twtt?|two.way)\b")
 _BRACKETS = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}]")
 
@@ -74,6 +77,14 @@ _NAMES = _names()
 @lru_cache(maxsize=4096)
 def parse_header(text: str) -> Header:
     """Split a header such as `time_ns`, `TWT (ms)`, `t/ms` or `offset in feet`."""
+    header = _parse(text)
+    # "Shot" is a number, but "shot (m)" is a place.
+    if header.unit in LENGTH_UNITS and (name := _PLACES.get(squeeze(header.stem))):
+        return replace(header, name=name, rank=2)
+    return header
+
+
+def _parse(text: str) -> Header:
     text = " ".join(text.split())
     if len(text) > 120 or squeeze(text) in _NAMES:
         return Header(text, text, None, *_NAMES.get(squeeze(text), (None, 0)))

@@ -112,6 +112,8 @@ def _read_one(source: object, format: str | None, options: Options) -> Picks:
 def _frame_cells(frame: pd.DataFrame, options: Options) -> Cells:
     cells = Cells("DataFrame", rows=np.arange(1, len(frame) + 1))
     cells.check_size(*frame.shape)
+    if frame.empty:
+        raise cells.error("there are no picks")
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     if levels and not options.names:
         frame = frame.reset_index(levels)

@@ -29,6 +29,7 @@ def said(picks, code):
         ("phase,Offset/m,Time (TWT; ms)\n" + BODY, {}),
         ("Line 7\nspacing,2,fold,24\n\n" + HEADER + ",,\n" + BODY + "\n\nPicked by AB\n", {}),
         ("# event,offset,time,sigma\n" + HEADER + "#R1,5,50\n" + BODY, {}),
+        (",m,ms\nevent,offset,time\n" + BODY, {}),
         ("event,offset,traveltime\n,m,ms\n" + BODY, {}),
         (HEADER + "R1,10,51.25\n" + HEADER + "R2,1200.5,1061.125\nTotal,1210.5,1112.375\n", {}),
         ("event;offset_m;time_ms\nR1;10;51,25\nR2;1.200,5;1.061,125\n", {}),
@@ -93,6 +94,10 @@ def test_spellings_of_one_table(read, text, options):
         ("offset_m,time_ms,sigma_ms\n1,2,0\n", {}, "sigma must be greater than zero"),
         ("offset_m,time_ms,slope\n1,2,3\n", {}, "'slope' has no unit"),
         ("gain,time_ms\n1,2\n", {}, "no offset, position"),
+        ("shot,x_m,time_ms\n0,1,2\n", {}, "an offset or a coordinate"),
+        ("offset,time\nyd,min\n1,2\n", {"time_unit": "s", "length_unit": "m"}, "'min' is not"),
+        ('"offset_m,time_ms"\n"1,2"\n', {}, "a whole row is in one cell"),
+        (HEADER + "#a,1,2\n", {}, "no picks.*row 2: comments"),
         ("trace,time_ms\n1,2\n", {}, "--trace-spacing"),
         ("trace,offset_m,time_ms\n1,2,3\n", {"trace_spacing": "2 m"}, "both --trace-spacing"),
         ("trace,time_ms\n1,2\n", {"trace_spacing": 2}, "--trace-spacing: 2 has no unit"),
@@ -177,6 +182,8 @@ def test_trace_numbers(read):
 def test_geometry_is_left_in_one_form(read):
     table = read("source_x_m,offset_m,time_s\n10,-4,1\n").table
     assert table["receiver_x"][0] == 6 and "offset" not in table and table["gather"][0] == ""
+    table = read("Shot (m),x (m),time_s\n10,4,1\n").table
+    assert_allclose(table[["source_x", "receiver_x"]], [[10, 4]])
     table = read("midpoint_m,offset_m,time_ns\n1,0.5,1\n2,0.5,2\n").table
     assert_allclose(table[["position", "separation"]], [[1, 0.5], [2, 0.5]])
 
@@ -199,6 +206,7 @@ def test_dataframes_are_read_and_left_unchanged():
     frame = pd.DataFrame(
         {"event": [1.0, 2.0, 2.0], "offset_ft": ["1", "2", "3"], "time_ms": [1, 2, None]}
     ).astype({"time_ms": "Int64"})
+    frame["notes"] = [["a"], [], None]
     before = frame.copy()
     picks = read_picks(frame.set_index("event"))
     assert list(picks.table["event"]) == ["1", "2"] and "row 3" in said(picks, "rows-skipped")
