@@ -1,0 +1,1 @@
+"""Lateral velocity anomalies from stacking velocities along a line."""
