@@ -1,0 +1,117 @@
+"""The log density of pick errors that are correlated along an event and include blunders.
+
+An error is white noise plus a process with covariance (L e^(-d/L) - l e^(-d/l)) / (L - l) at
+distance d: rough like a first-order autoregression when l is small, and smooth at distances
+under l. A Kalman filter predicts each error from those before it, so the cost is linear. At each
+step the pick may instead be a blunder, Cauchy-distributed, which then updates the filter only in
+proportion to its chance of being sound. The product of these predictions is a proper density.
+"""
+
+import math
+
+import numpy as np
+
+from bayesvel.forward.kernels.jit import INDEX, VECTOR, kernel
+
+BLUNDER_SIZE = 8.0  # the scale of a blunder, in standard deviations of a sound pick
+COMMON = 5  # parameters shared by all events
+
+
+@kernel(VECTOR, VECTOR, VECTOR, VECTOR, INDEX)
+def pick_errors(
+    shared: np.ndarray, residual: np.ndarray, sigma: np.ndarray, gaps: np.ndarray, event: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The log density, its gradient in `shared` and in the residuals, and two checks a pick.
+
+    shared: level, odds (correlated over white variance), L, l / L, blunder rate; then each
+    event's factor on the level; then on the odds. sigma: as stated, or 1. gaps: the distance from
+    the pick before; a negative one opens a series. The checks are each pick's chance of being
+    sound, then each pick's standardised prediction error.
+    """
+    picks, events = event.size, (shared.size - COMMON) // 2
+    length, ratio, rate = shared[2], shared[3], shared[4]
+    by_shared, by_residual = np.zeros(shared.size), np.empty(picks)
+    checks, tape = np.empty(2 * picks), np.empty((picks, 12))
+    total, product, last_gap, last_event = 0.0, 1.0, -1.0, -1
+    a1 = a2 = m1 = m2 = d11 = d12 = d22 = level = c1 = c2 = 0.0
+    for i in range(picks):
+        if event[i] != last_event:
+            last_event = event[i]
+            level = shared[0] * shared[COMMON + last_event]
+            odds = shared[1] * shared[COMMON + events + last_event]
+            c1 = odds / ((1 + odds) * (1 - ratio))
+            c2 = -ratio * c1
+        gap = gaps[i]
+        if abs(gap - last_gap) > 1e-12 * gap:
+            last_gap = gap
+            a1 = math.exp(-gap / length) if gap >= 0 else 0.0
+            a2 = math.exp(-gap / (length * ratio)) if gap >= 0 else 0.0
+        # m is the state's mean and d the variance that earlier picks have removed from it.
+        m1, m2, d11, d12, d22 = a1 * m1, a2 * m2, a1 * a1 * d11, a1 * a2 * d12, a2 * a2 * d22
+        g1, g2 = c1 - d11 - d12, c2 - d12 - d22
+        precision, scale = 1 / (1 - d11 - 2 * d12 - d22), 1 / (level * sigma[i])
+        error = residual[i] * scale - m1 - m2
+        root = math.sqrt(precision)
+        if rate > 0:
+            good = (
+                (1 - rate)
+                * root
+                * math.exp(-error * error * precision / 2)
+                / math.sqrt(2 * math.pi)
+            )
+            density = good + rate * BLUNDER_SIZE / (math.pi * (BLUNDER_SIZE**2 + error * error))
+            sound = good / density
+        else:
+            density, sound = root / math.sqrt(2 * math.pi), 1.0
+            total -= error * error * precision / 2
+        product *= density * scale
+        if not 1e-100 < product < 1e100:  # one logarithm serves many picks
+            total, product = total + math.log(product), 1.0
+        tape[i, 0], tape[i, 1], tape[i, 2], tape[i, 3], tape[i, 4] = m1, m2, d11, d12, d22
+        tape[i, 5], tape[i, 6], tape[i, 7], tape[i, 8] = a1, a2, g1, g2
+        tape[i, 9], tape[i, 10], tape[i, 11] = precision, error, scale
+        checks[i], checks[picks + i] = sound, error * root
+        gain = sound * precision
+        m1, m2 = m1 + gain * error * g1, m2 + gain * error * g2
+        d11, d12, d22 = d11 + gain * g1 * g1, d12 + gain * g1 * g2, d22 + gain * g2 * g2
+
+    # The same steps in reverse: from here each name is the derivative in that quantity.
+    m1 = m2 = d11 = d12 = d22 = c1 = c2 = level = 0.0
+    decay1 = decay2 = blunders = 0.0
+    for i in range(picks - 1, -1, -1):
+        g1, g2, precision, error, sound = tape[i, 7], tape[i, 8], tape[i, 9], tape[i, 10], checks[i]
+        gain, lead = sound * precision, m1 * g1 + m2 * g2
+        by_gain = error * lead + d11 * g1 * g1 + d12 * g1 * g2 + d22 * g2 * g2
+        by_good = sound + by_gain * gain * (1 - sound)
+        by_error = gain * lead - by_good * error * precision
+        by_error -= (1 - by_good) * 2 * error / (BLUNDER_SIZE**2 + error * error)
+        by_variance = precision * (by_good * (error * error * precision - 1) / 2 - by_gain * gain)
+        by_g1 = gain * (error * m1 + 2 * d11 * g1 + d12 * g2)
+        by_g2 = gain * (error * m2 + d12 * g1 + 2 * d22 * g2)
+        blunders += 1 - by_good
+        c1, c2, m1, m2 = c1 + by_g1, c2 + by_g2, m1 - by_error, m2 - by_error
+        d11, d22 = d11 - by_g1 - by_variance, d22 - by_g2 - by_variance
+        d12 -= by_g1 + by_g2 + 2 * by_variance
+        decay1 += gaps[i] * (m1 * tape[i, 0] + 2 * d11 * tape[i, 2] + d12 * tape[i, 3])
+        decay2 += gaps[i] * (m2 * tape[i, 1] + 2 * d22 * tape[i, 4] + d12 * tape[i, 3])
+        a1, a2 = tape[i, 5], tape[i, 6]
+        m1, m2, d11, d12, d22 = a1 * m1, a2 * m2, a1 * a1 * d11, a1 * a2 * d12, a2 * a2 * d22
+        by_residual[i] = by_error * tape[i, 11]
+        level -= 1 + by_residual[i] * residual[i]
+        if i == 0 or event[i - 1] != event[i]:
+            own_level, own_odds = COMMON + event[i], COMMON + events + event[i]
+            odds = shared[1] * shared[own_odds]
+            by_odds = (c1 - ratio * c2) / ((1 - ratio) * (1 + odds) ** 2)
+            by_shared[0] += level / shared[0]
+            by_shared[1] += by_odds * shared[own_odds]
+            by_shared[3] += (c1 - c2) * odds / ((1 + odds) * (1 - ratio) ** 2)
+            by_shared[own_level] += level / shared[own_level]
+            by_shared[own_odds] += by_odds * shared[1]
+            c1 = c2 = level = 0.0
+    by_shared[2] = (decay1 + decay2 / ratio) / length**2
+    by_shared[3] += decay2 / (length * ratio**2)
+    if rate > 0:
+        by_shared[4] = blunders / rate - (picks - blunders) / (1 - rate)
+    value = np.empty(1)
+    value[0] = total + math.log(product)
+    return value, by_shared, by_residual, checks

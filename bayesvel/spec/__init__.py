@@ -1,0 +1,1 @@
+"""What the user declares: options, priors, and the survey that the picks describe."""
