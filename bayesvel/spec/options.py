@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from bayesvel.errors import InputError
+from bayesvel.spec.synthetic import Earth, Event, Goals
 
 MOST_LAYERS = 50
 
@@ -77,6 +78,10 @@ class Spec(Reading):
     priors: dict[str, Any] = {}
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
+    # Read by `simulate` and `plan` alone; a fit never sees the assumed earth.
+    earth: Earth | None = None
+    survey: list[Event] = []
+    plan: Goals = Goals()
 
     def reading(self) -> dict[str, Any]:
         return self.model_dump(include=set(Reading.model_fields), exclude_defaults=True)
