@@ -3,31 +3,46 @@
 Each entry point checks its input before it imports anything slow.
 """
 
-from typing import TYPE_CHECKING
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
-from bayesvel.classical.wavenumber import SlownessSection
 from bayesvel.lateral.baseline import baseline_section
 from bayesvel.lateral.survey import check_lateral
 from bayesvel.picks.table import Picks
+from bayesvel.result.storage import FORMAT
 from bayesvel.spec.options import Spec
 from bayesvel.units import LENGTH, SLOWNESS, Units
 
 if TYPE_CHECKING:
     import pymc as pm
 
-    from bayesvel.lateral.invert import Inversion
-    from bayesvel.lateral.sampler import Progress
+    from bayesvel.result.result import Result
 
-__all__ = ["build_lateral", "classical_lateral", "invert_lateral"]
+__all__ = ["build_lateral", "classical_lateral", "fit_lateral"]
 
 
-def invert_lateral(picks: Picks, spec: Spec, progress: "Progress | None" = None) -> "Inversion":
-    """The posterior as labelled arrays. `progress` is told the draws done and their total."""
-    picks, line = check_lateral(picks, spec)
+def fit_lateral(picks: Picks, spec: Spec, progress: bool = False) -> "Result":
+    """The posterior anomaly, background and depths. A progress bar goes to standard error."""
+    chosen, line = check_lateral(picks, spec)
+    from rich.console import Console
+    from rich.progress import Progress
+
     from bayesvel.lateral.invert import DRAWS, invert
+    from bayesvel.lateral.report import as_result
+    from bayesvel.result.record import choose_seed
 
     draws = spec.draws if "draws" in spec.model_fields_set else DRAWS
-    return invert(picks, line, spec.seed, draws, progress)
+    spec = choose_seed(spec)
+    with Progress(console=Console(stderr=True), transient=True, disable=not progress) as bar:
+        task = bar.add_task("Sampling", total=None)
+        found = invert(
+            chosen,
+            line,
+            spec.seed,
+            draws,
+            lambda done, total: bar.update(task, completed=done, total=total),
+        )
+    return as_result(picks, chosen, spec, found)
 
 
 def build_lateral(picks: Picks, spec: Spec) -> "pm.Model":
@@ -39,9 +54,32 @@ def build_lateral(picks: Picks, spec: Spec) -> "pm.Model":
     return hyperparameter_model(LinearProblem(line))
 
 
-def classical_lateral(picks: Picks, spec: Spec) -> SlownessSection:
-    """The damped least-squares section, in the picks' units."""
-    x, depth, anomaly = baseline_section(check_lateral(picks, spec)[1])
+def classical_lateral(picks: Picks, spec: Spec) -> dict[str, Any]:
+    """The record of the damped least-squares section and its peak, in the picks' units."""
+    chosen, line = check_lateral(picks, spec)
+    x, depth, anomaly = baseline_section(line)
     units = Units(picks.length_unit, picks.time_unit)
-    length = units.size(LENGTH)
-    return SlownessSection(x / length, depth / length, anomaly / units.size(SLOWNESS))
+    x, depth = x / units.size(LENGTH), depth / units.size(LENGTH)
+    anomaly = anomaly / units.size(SLOWNESS)
+    level, column = divmod(int(abs(anomaly).argmax()), x.size)
+    peak = {
+        "name": "slowness_anomaly",
+        "of": None,
+        "at": float(x[column]),
+        "unit": units.name(SLOWNESS),
+        "classical": {"damped_least_squares": float(anomaly[level, column])},
+    }
+    return {
+        "format": FORMAT,
+        "parameters": [peak],
+        "warnings": [asdict(notice) for notice in (*chosen.notices, *line.notices)],
+        "assumptions": [
+            "Reflectors are flat and the background is uniform.",
+            "The anomaly is given where it is largest; the JSON output has the whole section.",
+        ],
+        "model": spec.model,
+        "source": picks.source,
+        "units": {"length": picks.length_unit, "time": picks.time_unit},
+        "peak": {"x": float(x[column]), "depth": float(depth[level])},
+        "section": {"x": x.tolist(), "depth": depth.tolist(), "slowness_anomaly": anomaly.tolist()},
+    }

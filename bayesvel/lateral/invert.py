@@ -64,7 +64,7 @@ def _variable(
     size = units.size(dimension)
     # A long line's draws are too big to copy for nothing.
     scaled = values if size == 1 else values / size
-    return xr.Variable(dims, scaled, {"units": units.name(dimension)})
+    return xr.Variable(dims, scaled, {"unit": units.name(dimension)})
 
 
 def _coordinates(line: Line, section: Section, units: Units) -> dict[str, xr.Variable]:
@@ -92,7 +92,7 @@ def _posterior(problem: LinearProblem, found: Draws, section: Section, units: Un
     }
     # Without t0 the mean is the given one, and no estimate.
     if line.t0 is not None:
-        table["mean_depth"] = (*_DRAW, "event"), np.stack(mean_depth, axis=-1), LENGTH
+        table["reflector_depth"] = (*_DRAW, "event"), np.stack(mean_depth, axis=-1), LENGTH
     labels = {"event": list(line.reflectors), "curve": list(line.curves)}
     counts = {name: np.arange(size) for name, size in zip(_DRAW, values.shape, strict=False)}
     return xr.Dataset(

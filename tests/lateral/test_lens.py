@@ -9,7 +9,8 @@ import xarray as xr
 from lateral.synthetic import lens
 from support import MODELS
 
-from bayesvel.lateral import build_lateral, classical_lateral, invert_lateral
+from bayesvel.lateral import build_lateral, classical_lateral, fit_lateral
+from bayesvel.result.result import load
 from bayesvel.spec.modelfile import read_input
 
 
@@ -21,18 +22,19 @@ def given():
 
 @pytest.fixture(scope="module")
 def found(given):
-    return invert_lateral(*given)
+    return fit_lateral(*given, progress=True)
 
 
 def test_converges(found):
+    assert found.converged
     checked = found.posterior.isel(x=slice(None, None, 10), pick=slice(None, None, 40))
     assert max(values.max() for values in az.rhat(checked).data_vars.values()) <= 1.01
     assert min(values.min() for values in az.ess(checked).data_vars.values()) >= 400
-    assert [notice.code for notice in found.notices] == ["depth-basis"]
+    assert [notice.code for notice in found.warnings] == ["depth-basis"]
 
 
 def test_lens_is_located_and_beats_the_baseline(found):
-    section = found.section
+    section = found._groups["section"]
     peak = section.isel(section.anomaly_mean.argmax(...))
     assert abs(peak.x - 3) < 0.125
     assert abs(peak.depth - 0.5) < 0.15
@@ -44,7 +46,7 @@ def test_lens_is_located_and_beats_the_baseline(found):
 
 
 def test_depths_background_and_noise_are_recovered(found):
-    section, posterior = found.section, found.posterior
+    section, posterior = found._groups["section"], found.posterior
     truth = np.repeat([0.4, 0.8, 1.2, 1.6], 121)
     assert abs(section.given_depth - truth).max() > 0.011
     assert abs(section.depth_median - truth).max() < 0.003
@@ -55,13 +57,20 @@ def test_depths_background_and_noise_are_recovered(found):
     assert 0.8 < residual.std() < 1.05
 
 
-def test_arrays_survive_a_file(found, tmp_path):
-    for number, dataset in enumerate((found.posterior, found.section)):
-        dataset.to_netcdf(path := tmp_path / f"{number}.nc", engine="h5netcdf")
-        xr.testing.assert_identical(xr.load_dataset(path, engine="h5netcdf"), dataset)
+def test_saves_and_loads(found, tmp_path):
+    found.save(tmp_path, report=False)
+    loaded = load(tmp_path)
+    xr.testing.assert_identical(loaded.posterior, found.posterior)
+    xr.testing.assert_identical(loaded._groups["section"], found._groups["section"])
+    assert loaded.to_dict() == found.to_dict()
+    assert loaded.trace.posterior.slowness_anomaly.dims == ("chain", "draw", "depth", "x")
+    assert float(loaded.draws("depth", "R2").mean()) == pytest.approx(0.8, abs=0.002)
+    assert loaded.predictions().row.tolist() == loaded.picks.table.row.tolist()
+    correction = loaded.summary().set_index(["name", "of"]).loc["depth_correction", "R4"]
+    assert correction["lower"] < -0.0113 < correction["upper"]
+    assert "Depth of R4" in repr(loaded)
 
 
 def test_baseline_and_model_alone(given):
-    x, _, anomaly = classical_lateral(*given)
-    assert x[anomaly.sum(axis=0).argmax()] == pytest.approx(3, abs=0.2)
+    assert classical_lateral(*given)["peak"]["x"] == pytest.approx(3, abs=0.25)
     assert build_lateral(*given).coords["curve"] == ("R1", "R2", "R3", "R4")
