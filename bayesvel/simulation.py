@@ -54,7 +54,8 @@ class Design(NamedTuple):
 
 def _kind(event: Event, spec: Spec) -> str:
     """As stated, or else as a fit of the same model file would take the label."""
-    stated = dict(map(str.strip, entry.rsplit("=", 1)) for entry in spec.events if "=" in entry)
+    entries = (entry.rpartition("=") for entry in spec.events)
+    stated = {label.strip(): kind.strip() for label, _, kind in entries}
     label = event.label.lower()
     other = "diffraction" if spec.model == "diffraction" else "reflection"
     kind = event.kind or stated.get(event.label) or _NAMED_KINDS.get(label)
@@ -200,7 +201,7 @@ def _diffracted(ground: Ground, label: str, ends: np.ndarray, y: float) -> np.nd
     return diffraction(shared, each, np.full(count, 2 * host + (target.azimuth is not None)))[0]
 
 
-def _exact_times(design: Design, wave: Wave, ends: np.ndarray, y: float) -> np.ndarray:
+def exact_times(design: Design, wave: Wave, ends: np.ndarray, y: float) -> np.ndarray:
     """Times at sources ends[0] and receivers ends[1]; NaN where the wave does not arrive."""
     import numpy as np
 
@@ -239,7 +240,7 @@ def _picked(design: Design, wave: Wave, generator: np.random.Generator) -> pd.Da
     parts = []
     for line, y in zip(wave.spread.lines, wave.spread.y, strict=True):
         ends = np.array(line).T
-        time = _exact_times(design, wave, ends, y) + _pick_errors(wave.errors, len(line), generator)
+        time = exact_times(design, wave, ends, y) + _pick_errors(wave.errors, len(line), generator)
         if wave.errors.size:
             # Digits far below the error would only differ between machines.
             time = time.round(3 - math.floor(math.log10(wave.errors.size) + 1e-9))
@@ -267,14 +268,7 @@ def _as_surveyed(table: pd.DataFrame, design: Design) -> pd.DataFrame:
     return table[["event", "gather"]].assign(**lengths, time=table["time"])
 
 
-def simulate(model: ModelSource, *, seed: int | None = None) -> Picks:
-    """Synthetic picks for the earth and survey of a model file, or of a mapping like one.
-
-    `seed` overrides the model file's. The same seed gives the same picks.
-    """
-    design = read_design(model)
-    seed = design.spec.seed if seed is None else validate(Spec, {"seed": seed}, "options").seed
-
+def draw_picks(design: Design, seed: int | None) -> Picks:
     import numpy as np
     import pandas as pd
 
@@ -294,3 +288,13 @@ def simulate(model: ModelSource, *, seed: int | None = None) -> Picks:
     table = table.assign(file=source, row=table.index + 2)
     kinds = {wave.label: wave.kind for wave in design.waves}
     return Picks(table, design.units.time, design.units.length, source, kinds, notices)
+
+
+def simulate(model: ModelSource, *, seed: int | None = None) -> Picks:
+    """Synthetic picks for the earth and survey of a model file, or of a mapping like one.
+
+    `seed` overrides the model file's. The same seed gives the same picks.
+    """
+    design = read_design(model)
+    seed = design.spec.seed if seed is None else validate(Spec, {"seed": seed}, "options").seed
+    return draw_picks(design, seed)

@@ -17,6 +17,8 @@ from bayesvel.units import LENGTH, NUMBER, TIME, VELOCITY, Dimension, parse_quan
 
 MOST_PICKS = 1_000_000
 
+_NUMBER = re.compile(r"^\s*[-+−]?[\d.]+([eE][-+]?\d+)?")
+
 
 def _texts(value: Any) -> list[str]:
     many = hasattr(value, "__iter__") and not isinstance(value, str | dict)
@@ -49,8 +51,28 @@ def positive(key: str, text: object, dimension: Dimension, *, or_zero: bool = Fa
 
 
 def unit_of(text: str) -> str:
-    """What follows the last number: the "m" of "1 to 24 m"."""
-    return re.split(r"[\d.]", text)[-1].strip()
+    """What follows the number or range: the "m" of "1 to 24 m"."""
+    return _NUMBER.sub("", range_ends(text)[-1]).strip()
+
+
+def range_ends(text: str) -> list[str]:
+    return re.split(r"\s+to\s+", text)
+
+
+def pair(key: str, first: str, second: str, dimension: Dimension) -> tuple[float, float]:
+    """Two quantities, the first of which may borrow the unit of the second."""
+    last = quantity(key, second, dimension)
+    return quantity(key, first if unit_of(first) else f"{first} {unit_of(second)}", dimension), last
+
+
+def span(key: str, text: object, dimension: Dimension) -> tuple[float, float]:
+    """The ends of a range such as "1 to 24 m", or a single value twice."""
+    if len(ends := range_ends(str(text))) != 2:
+        return (value := quantity(key, text, dimension)), value
+    first, last = pair(key, ends[0], ends[1], dimension)
+    if last < first:
+        raise InputError(f"{key}: {text!r} runs backwards; put the smaller value first")
+    return first, last
 
 
 def _degrees(key: str, text: str) -> float:
@@ -187,19 +209,14 @@ class Event(_Section):
 
     def _places(self, key: str) -> list[float]:
         """Lengths such as "5 m", and ranges such as "0 to 80 m" stepped by the spacing."""
-        places = []
-        for text in getattr(self, key):
-            ends = re.split(r"\s+to\s+", text)
-            places += self._range(key, *ends) if len(ends) == 2 else [quantity(key, text, LENGTH)]
-        return places
+        texts = getattr(self, key)
+        return [place for text in texts for place in self._steps(key, *span(key, text, LENGTH))]
 
-    def _range(self, key: str, start: str, end: str) -> list[float]:
-        last = quantity(key, end, LENGTH)
-        first = quantity(key, start if unit_of(start) else f"{start} {unit_of(end)}", LENGTH)
+    def _steps(self, key: str, first: float, last: float) -> list[float]:
+        if first == last:
+            return [first]
         if self.spacing is None:
             raise InputError(f'{key} is a range, which needs a line like spacing = "1 m"')
-        if last < first:
-            raise InputError(f"{key}: the range runs backwards; put the smaller value first")
         step = positive("spacing", self.spacing, LENGTH)
         _check_count(steps := (last - first) / step)
         return [first + number * step for number in range(int(steps + 1e-9) + 1)]
@@ -255,5 +272,6 @@ class Goals(_Section):
     """The `[plan]` section: what limits the offsets, and the precision that is wanted."""
 
     frequency: _Text | None = None
-    noise_cone_velocity: _Text | None = None
+    noise_cone_velocity: dict[str, _Text] | str | None = None
     depth_precision: _Text | None = None
+    trials: Annotated[int, Field(ge=0, le=1000, strict=True)] = 9

@@ -1,0 +1,163 @@
+"""What the depths mean for an unconfined aquifer, draw by draw.
+
+Quantities are text with units. Any may be uncertain: a range such as "20 to 30 %" is flat (in the
+logarithm for conductivity), and "25 ± 3 %" is log-normal with that mean and standard deviation.
+With one seed, a quantity gets the same draws in every function.
+"""
+
+import re
+import zlib
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from bayesvel.errors import InputError
+from bayesvel.spec.synthetic import pair, span, unit_of
+from bayesvel.units import LENGTH, LENGTH_UNITS, NUMBER, VELOCITY, Dimension, unit_symbol
+
+if TYPE_CHECKING:
+    from bayesvel.result.result import Result
+
+__all__ = ["drawdown", "probability_sustained", "saturated_thickness", "volume"]
+
+_DRAWS = 4000  # where the thickness is text, and so brings no draws of its own
+_KINDS: dict[str, tuple[Dimension, str]] = {
+    "area": ((2, 0), "2 ha"),
+    "porosity": (NUMBER, "25 %"),
+    "rate": ((3, -1), "3 L/s"),
+    "conductivity": (VELOCITY, "7e-5 m/s"),
+}
+
+
+def _sample(key: str, text: object, shape: tuple[int, ...], seed: int) -> np.ndarray:
+    dimension = _KINDS[key][0] if key in _KINDS else LENGTH
+    generator = np.random.default_rng([seed, zlib.crc32(key.encode())])
+    if len(parts := re.split(r"±|\+/-", str(text))) == 2:
+        mean, sd = pair(key, parts[0], parts[1], dimension)
+        if mean <= 0 or sd <= 0:
+            raise InputError(f"{key}: both numbers in {text!r} must be above zero")
+        variance = np.log1p((sd / mean) ** 2)
+        return generator.lognormal(np.log(mean) - variance / 2, np.sqrt(variance), shape)
+    lower, upper = span(key, text, dimension)
+    if lower < 0 or (lower == 0 and key not in ("reserve", "water_table")):
+        raise InputError(f"{key}: {text!r} must be above zero")
+    if key == "conductivity":
+        return np.exp(generator.uniform(np.log(lower), np.log(upper), shape))
+    return generator.uniform(lower, upper, shape)
+
+
+def _draws(like: xr.DataArray, seed: int, **quantities: object) -> list[np.ndarray]:
+    """Each quantity in metres and seconds, with a value for every draw of `like`."""
+    values = []
+    for key, text in quantities.items():
+        try:
+            values.append(_sample(key, text, like.shape, seed))
+        except InputError as error:
+            example = f'; for example "{_KINDS[key][1]}"' if key in _KINDS else ""
+            raise InputError(f"{error}{example * (';' not in str(error))}") from None
+    return values
+
+
+def _labelled(like: xr.DataArray, values: np.ndarray, name: str, unit: str) -> xr.DataArray:
+    return xr.DataArray(values, like.coords, like.dims, name, {"units": unit})
+
+
+def _thickness(given: xr.DataArray | str, seed: int) -> tuple[xr.DataArray, str]:
+    """The draws in metres, and the unit that they came in."""
+    if not isinstance(given, xr.DataArray):
+        if not isinstance(given, str):
+            raise InputError('thickness: give what saturated_thickness returns, or "10.7 m"')
+        unit = unit_symbol(unit_of(re.split(r"±|\+/-", given)[-1])) or "m"
+        return xr.DataArray(_sample("thickness", given, (_DRAWS,), seed), dims="draw"), unit
+    unit = unit_symbol(str(given.attrs.get("units"))) or ""
+    if unit not in LENGTH_UNITS:
+        raise InputError('thickness has no unit of length; set its attrs["units"], such as "m"')
+    if not (given >= 0).all():
+        raise InputError("thickness has negative or missing values")
+    return given * LENGTH_UNITS[unit], unit
+
+
+def saturated_thickness(
+    result: "Result", *, water_table: str, base: str, seed: int = 0
+) -> xr.DataArray:
+    """The depth of the event `base` less that of the water table, in the picks' unit.
+
+    `water_table` is an event's label, or a depth from a well such as "9.8 ± 0.2 m".
+    """
+    rows = [row for row in result.to_dict()["parameters"] if row["name"] == "depth"]
+    units = {row["of"]: row["unit"] for row in rows}
+    measured = water_table not in units and re.match(r"\s*[-+.\d]", str(water_table))
+    for label in [base] if measured else [water_table, base]:
+        if label not in units:
+            raise InputError(f"no event {label!r} has a depth; choose from {list(units)}")
+    depth, unit = result.draws("depth", base), units[base]
+    if measured:
+        top = _draws(depth, seed, water_table=water_table)[0] / LENGTH_UNITS[unit]
+    else:
+        top = result.draws("depth", water_table).to_numpy()
+    thickness = depth.to_numpy() - top
+    if (thickness <= 0).all():
+        raise InputError(f"the water table ({water_table}) is not above the base ({base})")
+    return _labelled(depth, thickness.clip(0), "saturated_thickness", unit)
+
+
+def volume(
+    thickness: xr.DataArray | str, *, area: str, porosity: str | float, seed: int = 0
+) -> xr.DataArray:
+    """The water under an area, in the thickness's unit cubed.
+
+    Give the specific yield as `porosity` for the water that can drain.
+    """
+    metres, unit = _thickness(thickness, seed)
+    extent, share = _draws(metres, seed, area=area, porosity=porosity)
+    if np.mean(share > 1) > 0.01:
+        raise InputError(f'porosity: {porosity!r} reaches above 1; write it like "25 %"')
+    water = metres.to_numpy() * extent * share.clip(max=1)
+    return _labelled(metres, water / LENGTH_UNITS[unit] ** 3, "volume", f"{unit}^3")
+
+
+def _squared_level(metres: xr.DataArray, seed: int, **well: object) -> np.ndarray:
+    """Dupuit's h² = H² − Q ln(R / r) / (π K), which is negative where the well runs dry."""
+    rate, conductivity, reach, distance = _draws(metres, seed, **well)
+    logarithm = np.log(reach / distance).clip(0)
+    return metres.to_numpy() ** 2 - rate * logarithm / (np.pi * conductivity)
+
+
+def drawdown(
+    thickness: xr.DataArray | str,
+    *,
+    rate: str,
+    conductivity: str,
+    radius_of_influence: str,
+    distance: str,
+    seed: int = 0,
+) -> xr.DataArray:
+    """The steady fall of the water table at a distance from a fully penetrating well.
+
+    It is the whole thickness in draws that run dry there, and zero beyond the radius of influence.
+    """
+    metres, unit = _thickness(thickness, seed)
+    well = {"rate": rate, "conductivity": conductivity, "radius_of_influence": radius_of_influence}
+    level = np.sqrt(_squared_level(metres, seed, **well, distance=distance).clip(0))
+    return _labelled(metres, (metres.to_numpy() - level) / LENGTH_UNITS[unit], "drawdown", unit)
+
+
+def probability_sustained(
+    thickness: xr.DataArray | str,
+    *,
+    rate: str,
+    conductivity: str,
+    radius_of_influence: str,
+    well_radius: str,
+    reserve: str = "0 m",
+    seed: int = 0,
+) -> float:
+    """The share of draws in which steady pumping leaves over `reserve` of water at the well."""
+    metres, _ = _thickness(thickness, seed)
+    reach = {"radius_of_influence": radius_of_influence, "well_radius": well_radius}
+    outer, inner, least = _draws(metres, seed, **reach, reserve=reserve)
+    if (outer <= inner).any():
+        raise InputError("radius_of_influence must be larger than well_radius")
+    squared = _squared_level(metres, seed, rate=rate, conductivity=conductivity, **reach)
+    return float(np.mean(squared > least**2))
