@@ -1,3 +1,39 @@
 """Posterior velocities, depths and scatterer positions from traveltime picks."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesvel.errors import InputError
+    from bayesvel.fitting import build, fit
+    from bayesvel.picks import Picks, read_picks
+    from bayesvel.result.compare import compare
+    from bayesvel.result.result import Result, load
+
 __version__ = "0.1.0"
+
+# Names are imported at first use, so that the command line starts at once.
+_HOMES = {
+    "InputError": "errors",
+    "Picks": "picks",
+    "Result": "result.result",
+    "build": "fitting",
+    "compare": "result.compare",
+    "fit": "fitting",
+    "load": "result.result",
+    "read_picks": "picks",
+}
+_MODULES = ("classical", "derived", "forward")
+__all__ = ["InputError", "Picks", "Result", "build", "compare", "fit", "load", "read_picks"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"bayesvel.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesvel' has no attribute {name!r}")
+    return getattr(import_module(f"bayesvel.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES]

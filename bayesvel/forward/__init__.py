@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayesvel.forward.toldi import toldi_matrix, toldi_response, toldi_slowness, toldi_transfer
     from bayesvel.forward.traveltimes import (
         diffraction_time,
         dipping_reflection_time,
@@ -20,6 +21,10 @@ __all__ = [
     "head_wave_time",
     "reflection_time",
     "shifted_hyperbola_time",
+    "toldi_matrix",
+    "toldi_response",
+    "toldi_slowness",
+    "toldi_transfer",
 ]
 
 
@@ -27,7 +32,8 @@ def __getattr__(name: str) -> Any:
     # PyTensor is loaded on demand, so that the kernels can be used without it.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.traveltimes"), name)
+    home = "toldi" if name.startswith("toldi") else "traveltimes"
+    return getattr(import_module(f"{__name__}.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -33,9 +33,13 @@ class Survey:
     def units(self) -> Units:
         return Units(self.picks.length_unit, self.picks.time_unit)
 
-    @property
+    @cached_property
     def wave(self) -> str:
-        return self.spec.wave or ("radar" if parse_unit(self.units.time)[0] < 2e-9 else "seismic")
+        """Times in ns mean radar. So do times in µs that no sound could make, as in ice."""
+        tick = parse_unit(self.units.time)[0]
+        reach = np.ptp(self.table[["sx", "rx"]].to_numpy()) if "sx" in self.table else 0.0
+        radar = tick < 2e-9 or (tick < 2e-6 and reach > 1e6 * self.latest_time)
+        return self.spec.wave or ("radar" if radar else "seismic")
 
     @cached_property
     def latest_time(self) -> float:
@@ -154,7 +158,7 @@ def _check_event(picks: pd.DataFrame, label: str, kind: str) -> None:
     if kind == "diffraction" and (picks["given"] == "offset").any():
         raise InputError(
             f"{where} is a diffraction, which needs a position column, or source_x and "
-            "receiver_x. An offset is the distance between source and receiver"
+            "receiver_x. If the column taken as offset is the position, say so with --columns NAME=position"
         )
     if "sigma" in picks and (bad := picks["sigma"] <= 0).any():
         raise InputError(f"{list_rows(picks[bad])}: sigma must be above zero")

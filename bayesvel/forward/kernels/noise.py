@@ -13,8 +13,9 @@ import numpy as np
 
 from bayesvel.forward.kernels.jit import INDEX, VECTOR, kernel
 
-BLUNDER_SIZE = 8.0  # the scale of a blunder, in standard deviations of a sound pick
-COMMON = 5  # parameters shared by all events
+BLUNDER_SIZE = 8.0  # the scale of a blunder, in errors of a sound pick's prediction
+_MOST_RATIO = 0.8  # of l to L; the covariance cancels badly as they meet
+COMMON = 4  # parameters shared by all events
 
 
 @kernel(VECTOR, VECTOR, VECTOR, VECTOR, INDEX)
@@ -23,13 +24,15 @@ def pick_errors(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The log density, its gradient in `shared` and in the residuals, and two checks a pick.
 
-    shared: level, odds (correlated over white variance), L, l / L, blunder rate; then each
-    event's factor on the level; then on the odds. sigma: as stated, or 1. gaps: the distance from
+    shared: odds (correlated over white variance), L, a smoothing length s that gives
+    l / L = 0.8 s / (s + L), blunder rate; then each event's level; then its factor on the odds.
+    sigma: as stated, or 1. gaps: the distance from
     the pick before; a negative one opens a series. The checks are each pick's chance of being
     sound, then each pick's standardised prediction error.
     """
     picks, events = event.size, (shared.size - COMMON) // 2
-    length, ratio, rate = shared[2], shared[3], shared[4]
+    length, smooth, rate = shared[1], shared[2], shared[3]
+    ratio = _MOST_RATIO * smooth / (smooth + length)
     by_shared, by_residual = np.zeros(shared.size), np.empty(picks)
     checks, tape = np.empty(2 * picks), np.empty((picks, 12))
     total, product, last_gap, last_event = 0.0, 1.0, -1.0, -1
@@ -37,8 +40,8 @@ def pick_errors(
     for i in range(picks):
         if event[i] != last_event:
             last_event = event[i]
-            level = shared[0] * shared[COMMON + last_event]
-            odds = shared[1] * shared[COMMON + events + last_event]
+            level = shared[COMMON + last_event]
+            odds = shared[0] * shared[COMMON + events + last_event]
             c1 = odds / ((1 + odds) * (1 - ratio))
             c2 = -ratio * c1
         gap = gaps[i]
@@ -51,20 +54,15 @@ def pick_errors(
         g1, g2 = c1 - d11 - d12, c2 - d12 - d22
         precision, scale = 1 / (1 - d11 - 2 * d12 - d22), 1 / (level * sigma[i])
         error = residual[i] * scale - m1 - m2
-        root = math.sqrt(precision)
+        root, square = math.sqrt(precision), error * error * precision
         if rate > 0:
-            good = (
-                (1 - rate)
-                * root
-                * math.exp(-error * error * precision / 2)
-                / math.sqrt(2 * math.pi)
-            )
-            density = good + rate * BLUNDER_SIZE / (math.pi * (BLUNDER_SIZE**2 + error * error))
+            good = (1 - rate) * math.exp(-square / 2) / math.sqrt(2 * math.pi)
+            density = good + rate * BLUNDER_SIZE / (math.pi * (BLUNDER_SIZE**2 + square))
             sound = good / density
         else:
-            density, sound = root / math.sqrt(2 * math.pi), 1.0
-            total -= error * error * precision / 2
-        product *= density * scale
+            density, sound = 1 / math.sqrt(2 * math.pi), 1.0
+            total -= square / 2
+        product *= density * root * scale
         if not 1e-100 < product < 1e100:  # one logarithm serves many picks
             total, product = total + math.log(product), 1.0
         tape[i, 0], tape[i, 1], tape[i, 2], tape[i, 3], tape[i, 4] = m1, m2, d11, d12, d22
@@ -77,15 +75,16 @@ def pick_errors(
 
     # The same steps in reverse: from here each name is the derivative in that quantity.
     m1 = m2 = d11 = d12 = d22 = c1 = c2 = level = 0.0
-    decay1 = decay2 = blunders = 0.0
+    decay1 = decay2 = by_ratio = blunders = 0.0
     for i in range(picks - 1, -1, -1):
         g1, g2, precision, error, sound = tape[i, 7], tape[i, 8], tape[i, 9], tape[i, 10], checks[i]
         gain, lead = sound * precision, m1 * g1 + m2 * g2
         by_gain = error * lead + d11 * g1 * g1 + d12 * g1 * g2 + d22 * g2 * g2
         by_good = sound + by_gain * gain * (1 - sound)
-        by_error = gain * lead - by_good * error * precision
-        by_error -= (1 - by_good) * 2 * error / (BLUNDER_SIZE**2 + error * error)
-        by_variance = precision * (by_good * (error * error * precision - 1) / 2 - by_gain * gain)
+        square = error * error * precision
+        pull = by_good + (1 - by_good) * 2 / (BLUNDER_SIZE**2 + square)
+        by_error = gain * lead - pull * error * precision
+        by_variance = precision * ((pull * square - 1) / 2 - by_gain * gain)
         by_g1 = gain * (error * m1 + 2 * d11 * g1 + d12 * g2)
         by_g2 = gain * (error * m2 + d12 * g1 + 2 * d22 * g2)
         blunders += 1 - by_good
@@ -100,18 +99,18 @@ def pick_errors(
         level -= 1 + by_residual[i] * residual[i]
         if i == 0 or event[i - 1] != event[i]:
             own_level, own_odds = COMMON + event[i], COMMON + events + event[i]
-            odds = shared[1] * shared[own_odds]
+            odds = shared[0] * shared[own_odds]
             by_odds = (c1 - ratio * c2) / ((1 - ratio) * (1 + odds) ** 2)
-            by_shared[0] += level / shared[0]
-            by_shared[1] += by_odds * shared[own_odds]
-            by_shared[3] += (c1 - c2) * odds / ((1 + odds) * (1 - ratio) ** 2)
+            by_shared[0] += by_odds * shared[own_odds]
+            by_ratio += (c1 - c2) * odds / ((1 + odds) * (1 - ratio) ** 2)
             by_shared[own_level] += level / shared[own_level]
-            by_shared[own_odds] += by_odds * shared[1]
+            by_shared[own_odds] += by_odds * shared[0]
             c1 = c2 = level = 0.0
-    by_shared[2] = (decay1 + decay2 / ratio) / length**2
-    by_shared[3] += decay2 / (length * ratio**2)
+    by_ratio = (by_ratio + decay2 / (length * ratio**2)) * _MOST_RATIO / (smooth + length) ** 2
+    by_shared[1] = (decay1 + decay2 / ratio) / length**2 - by_ratio * smooth
+    by_shared[2] = by_ratio * length
     if rate > 0:
-        by_shared[4] = blunders / rate - (picks - blunders) / (1 - rate)
+        by_shared[3] = blunders / rate - (picks - blunders) / (1 - rate)
     value = np.empty(1)
     value[0] = total + math.log(product)
     return value, by_shared, by_residual, checks

@@ -137,6 +137,8 @@ def declare_interfaces(problem: Problem, layers: list[Layer], dipping: bool) -> 
                     f'priors: give the depth of {label} with its error, like "20 ± 0.2 m", or as a range'
                 )
             if known:
+                if not (dipping and label in problem.beliefs.place):
+                    problem.priors[Key("depth", label)] = known
                 problem.know(
                     depths[k], known, slopes[k], problem.beliefs.place.get(label, 0.0) * dipping
                 )

@@ -1,5 +1,6 @@
 """The likelihood of the picks. `forward.kernels.noise` describes the error model."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesvel.inference.problem import Draws, Problem, Ref
 from bayesvel.names import Key
 
 _FEWEST_FOR_BLUNDERS = 10
-_LEVEL_SPREAD = 0.8  # of the logarithm of one event's error about the common level
+_LEVEL_SPREAD = (0.5, 0.4)  # median and log spread of how far events' log errors differ
 _ODDS_SPREAD = 1.0
 
 
@@ -28,40 +29,42 @@ def _likelihood(graph: Any) -> None:
     graph.potential("picks", density)
 
 
-def _levels(problem: Problem, labels: list[str], stated: bool) -> tuple[Ref, list[Ref]]:
-    """The common level of the errors, and each event's factor on it."""
+def _levels(problem: Problem, labels: list[str], stated: bool) -> list[Ref]:
+    """The size of each event's errors, or their factor on the stated sigmas."""
     survey = problem.survey
     white = survey.spec.noise == "white" or bool(survey.labels("velocity"))
     if stated:
         # Picks are never taken to be better than their stated sigma, only worse.
-        return problem.one, [
+        return [
             problem.one if white else problem.lognormal(f"error of {label}", 1, 0.7, (1, 300), 1.2)
             for label in labels
         ]
-    priors = [problem.beliefs.stated("pick_error", label) for label in labels]
-    starts = [roughness(survey.event(label)) for label in labels]
     latest = survey.latest_time
-    if any(priors):
-        return problem.one, [
-            problem.unknown(Key("pick_error", label), prior, start, report=False)
-            if prior
-            else problem.lognormal(
-                f"error of {label}", latest / 200, 1.5, (latest / 1e5, latest), start
-            )
-            for label, prior, start in zip(labels, priors, starts, strict=True)
-        ]
-    start = max(np.median(starts), latest / 1e4)
-    level = problem.lognormal("pick error", latest / 200, 1.5, (latest / 1e5, latest), start)
-    if len(labels) == 1:
-        return level, [problem.one]
-    return level, [problem.lognormal(f"error of {label}", 1, _LEVEL_SPREAD) for label in labels]
+    bounds = latest / 1e5, latest
+    starts = [max(roughness(survey.event(label)), latest / 1e4) for label in labels]
+    priors = [problem.beliefs.stated("pick_error", label) for label in labels]
+    pooled = priors.count(None) > 1
+    common, spread = problem.one, problem.one
+    if pooled:
+        common = problem.lognormal("pick error", latest / 200, 1.5, bounds, np.median(starts))
+        spread = problem.lognormal("spread of pick errors", *_LEVEL_SPREAD, noise_shape=True)
+    levels = []
+    for label, prior, start in zip(labels, priors, starts, strict=True):
+        key = Key("pick_error", label)
+        if prior:
+            levels.append(problem.unknown(key, prior, start, report=False))
+        else:
+            levels.append(problem.lognormal(str(key), latest / 200, math.inf if pooled else 1.5, bounds, start))
+        if pooled and not prior:
+            problem.ties.append((levels[-1], common, spread))
+            problem.log_prior += math.log(math.log(bounds[1] / bounds[0]))
+    return levels
 
 
 def _shape(problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.ndarray) -> list[Ref]:
     """Odds, length, smoothness, blunder rate, then each event's factor on the odds."""
     if problem.survey.spec.noise == "white" or not (gaps > 0).any():
-        half = problem.constant(0.5)
-        return [problem.zero, problem.one, half, problem.zero, *[problem.one] * len(labels)]
+        return [problem.zero, problem.one, problem.one, problem.zero, *[problem.one] * len(labels)]
 
     def unknown(label: str, median: float, spread: float, bounds: Any = None) -> Ref:
         return problem.lognormal(label, median, spread, bounds, noise_shape=True)
@@ -69,7 +72,11 @@ def _shape(problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.nd
     along = picks.groupby("series")["along"]
     spacing, span = np.median(gaps[gaps > 0]), (along.max() - along.min()).max()
     span = max(span, 2 * spacing)
-    length = unknown("correlation length", np.sqrt(spacing * span), 1.2, (spacing / 2, 2 * span))
+    length = unknown("correlation length", np.sqrt(spacing * span), 1.2, (spacing / 2, span))
+    # An error that is smooth over much of an event could not be told from the event itself.
+    smooth = unknown(
+        "smoothing length", spacing / 4, 1.5, (spacing / 100, max(span / 20, spacing / 2))
+    )
     rate = problem.zero
     if len(picks) >= _FEWEST_FOR_BLUNDERS:
         rate = unknown("blunder rate", 0.015, 1.0, (1e-4, 0.3))
@@ -80,7 +87,7 @@ def _shape(problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.nd
         for label in labels
     ]
     odds = unknown("correlated odds", 1, 3.0, (1e-6, 1e6))
-    return [odds, length, unknown("smoothness", 0.03, 1.5, (1e-4, 0.8)), rate, *factors]
+    return [odds, length, smooth, rate, *factors]
 
 
 def declare_noise(problem: Problem) -> None:
@@ -92,9 +99,9 @@ def declare_noise(problem: Problem) -> None:
     labels, stated = list(labels), "sigma" in picks
     gaps = np.diff(picks["along"].to_numpy(), prepend=0.0)
     gaps[np.diff(picks["series"].to_numpy(), prepend=-1) != 0] = -1.0
-    level, level_factors = _levels(problem, labels, stated)
+    levels = _levels(problem, labels, stated)
     shape = _shape(problem, labels, picks, gaps)
-    refs = [level, *shape[:4], *level_factors, *shape[4:]]
+    refs = [*shape[:4], *levels, *shape[4:]]
     problem.index("noise", refs)
     sigma = picks["sigma"] if stated else np.ones(len(picks))
     problem.put(observed=picks["time"], sigma=sigma, gaps=gaps, event=event)
@@ -106,10 +113,10 @@ def declare_noise(problem: Problem) -> None:
         values = [draws.pop(Key("_noise", at=number)) for number in range(len(refs))]
         name = "pick_error_factor" if stated else "pick_error"
         for number, label in enumerate(labels):
-            if not stated or level_factors[number] != problem.one:
-                draws[Key(name, label)] = values[0] * values[5 + number]
+            if not stated or levels[number] != problem.one:
+                draws[Key(name, label)] = values[4 + number]
             if shape[0] != problem.zero:
-                odds = values[1] * values[5 + len(labels) + number]
+                odds = values[0] * values[4 + len(labels) + number]
                 draws[Key("correlated_share", label)] = odds / (1 + odds)
 
     problem.derivations.append(derive)

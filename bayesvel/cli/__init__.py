@@ -1,0 +1,58 @@
+"""The `bayesvel` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from bayesvel import __version__
+from bayesvel.cli import check, commands
+from bayesvel.errors import InputError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (
+    commands.fit,
+    check.check,
+    commands.classical,
+    commands.simulate,
+    commands.report,
+    commands.export,
+    commands.example,
+):
+    app.command()(_command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayesvel {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _bayesvel(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Posterior velocities, depths and scatterer positions from seismic and radar picks.
+
+    Exit status: 0 done, 2 bad input, 3 finished and saved but not converged.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console's code page may lack a label's letters
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="bayesvel")
+    except (InputError, OSError) as error:
+        print(f"bayesvel: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,112 @@
+"""`bayesvel check`: what was understood of a file, with no sampling."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesvel.cli.commands import Files, one_source
+from bayesvel.cli.options import INPUT, Json, Overwrite, keywords, with_options
+from bayesvel.errors import InputError, Notice
+
+
+def _obstacles(picks: Any, spec: Any) -> list[Notice]:
+    """What a fit with these options would refuse or warn of."""
+    from bayesvel.inference.declare import declare, first_choice, make_guesses
+    from bayesvel.result.diagnostics.events import units_notices
+    from bayesvel.spec.survey import make_survey
+
+    if spec.model == "lateral":
+        return list(picks.notices)
+    try:
+        guesses = make_guesses(make_survey(picks, spec))
+        problem = declare(guesses, first_choice(guesses))
+    except InputError as error:
+        return [
+            Notice("cannot-fit", f"A fit with these options would stop: {error}."),
+            *picks.notices,
+        ]
+    return [*units_notices(guesses), *guesses.survey.notices, *problem.notices]
+
+
+def _describe(picks: Any, spec: Any) -> dict[str, Any]:
+    from bayesvel.picks.table import DIMENSIONS
+    from bayesvel.spec.survey import gather_labels, select
+    from bayesvel.units import Units
+
+    (table, kinds), units = select(picks, spec), Units(picks.length_unit, picks.time_unit)
+    events = []
+    for label, rows in table.assign(gather=gather_labels(table, picks)).groupby("event"):
+        ranges = {
+            name: [
+                float(f"{end / units.size(dimension):.12g}")
+                for end in (rows[name].min(), rows[name].max())
+            ]
+            for name, dimension in DIMENSIONS.items()
+            if name in rows and rows[name].notna().any()
+        }
+        kind = kinds[label] if picks.content == "traveltimes" else "velocity"
+        events.append(
+            {
+                "event": label,
+                "kind": kind,
+                "picks": len(rows),
+                "gathers": rows["gather"].nunique(),
+                "ranges": ranges,
+            }
+        )
+    return {
+        "format": 1,
+        "source": picks.source,
+        "units": {"length": units.length, "time": units.time},
+        "picks": len(table),
+        "events": events,
+        "warnings": [asdict(notice) for notice in _obstacles(picks, spec)],
+    }
+
+
+def _as_text(found: dict[str, Any]) -> str:
+    from bayesvel.result.text import aligned, printable, warning_lines
+
+    rows = [["event", "kind", "picks", "gathers", "ranges"]]
+    for event in found["events"]:
+        ranges = "; ".join(
+            f"{name} {low:g} to {high:g}" for name, (low, high) in event["ranges"].items()
+        )
+        rows.append(
+            [event["event"], event["kind"], str(event["picks"]), str(event["gathers"]), ranges]
+        )
+    title = f"{found['source']}: {found['picks']} picks, lengths in {found['units']['length']}, times in {found['units']['time']}"
+    return printable("\n".join([title, "", *aligned(rows, 2), *warning_lines(found["warnings"])]))
+
+
+@with_options(INPUT)
+def check(
+    files: Files,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the plot as .png, .pdf or .svg.")
+    ] = None,
+    as_json: Json = False,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Show what was understood of a picks file, with a plot and no sampling."""
+    from bayesvel.result.storage import write_files
+    from bayesvel.spec.modelfile import read_input
+    from bayesvel.spec.survey import select
+
+    if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {plot} should end in .png, .pdf or .svg")
+    picks, spec = read_input(one_source(files), keywords(options))
+    found, chosen = _describe(picks, spec), select(picks, spec)[0]
+    from bayesvel.view.sketch import draw_picks, sketch_picks
+
+    print(
+        json.dumps(found, indent=1)
+        if as_json
+        else f"{_as_text(found)}\n\n{sketch_picks(picks, chosen)}"
+    )
+    if plot is not None:
+        write_files(plot.parent, {plot.name: draw_picks(picks, chosen).savefig}, overwrite)

@@ -1,0 +1,169 @@
+"""The commands that read picks or results. Each imports what it needs when it runs."""
+
+import io
+import json
+import shutil
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesvel.cli.options import FIT, INPUT, Json, Overwrite, keywords, with_options
+from bayesvel.errors import InputError
+
+NOT_CONVERGED = 3
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Picks, or a TOML model file that names them."),
+]
+Saved = Annotated[Path, typer.Argument(metavar="DIR", help="A saved result.")]
+OutFile = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Write here, and not to the screen.")
+]
+
+
+def one_source(files: list[Path]) -> Any:
+    if len(files) > 1 and any(file.suffix.lower() == ".toml" for file in files):
+        raise InputError("give one model file, or several picks files; bayesvel batch fits many")
+    return files if len(files) > 1 else files[0]
+
+
+def _show(record: dict[str, Any], as_json: bool) -> None:
+    from bayesvel.result.text import as_text
+
+    print(json.dumps(record, indent=1) if as_json else as_text(record))
+
+
+def _deliver(text: str, out: Path | None, overwrite: bool) -> None:
+    from bayesvel.result.storage import write_files
+
+    if out is None:
+        print(text, end="")
+    else:
+        write_files(out.parent, {out.name: lambda file: file.write_text(text, "utf-8")}, overwrite)
+
+
+def _as_csv(frame: Any) -> str:
+    from bayesvel.picks import write_csv
+
+    write_csv(frame, buffer := io.StringIO())
+    return buffer.getvalue()
+
+
+@with_options(FIT)
+def fit(
+    files: Files,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the result and its report here.")
+    ] = None,
+    as_json: Json = False,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Fit picks: posterior velocities and depths, beside the classical answer."""
+    from bayesvel import fitting
+    from bayesvel.result import storage
+
+    if out is not None:
+        storage.check_free(*storage.destination(out), overwrite)
+    result = fitting.fit(one_source(files), **keywords(options))
+    _show(result.to_dict(), as_json)
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+        if not as_json:
+            print(f"\nSaved in {out}" + f"; open {out / 'report.html'}" * out.is_dir())
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@with_options(INPUT)
+def classical(files: Files, as_json: Json = False, **options: Any) -> None:
+    """The classical estimates alone, with no sampling."""
+    from bayesvel.fitting import classical_summary
+
+    _show(classical_summary(one_source(files), **keywords(options)), as_json)
+
+
+def simulate(
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL.toml", help="A model file with an earth and a survey.")
+    ],
+    out: OutFile = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Repeat the same errors.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make synthetic picks, as CSV."""
+    from bayesvel.simulation import simulate as simulate_picks
+
+    _deliver(_as_csv(simulate_picks(model, seed=seed).to_frame()), out, overwrite)
+
+
+def report(result: Saved) -> None:
+    """Draw report.html again from a saved result."""
+    from bayesvel.result.result import load
+
+    loaded = load(result)
+    from bayesvel.view.report import render_report
+
+    out = result / "report.html" if result.is_dir() else result.with_suffix(".html")
+    _deliver(render_report(loaded), out, overwrite=True)
+    print(out)
+
+
+def export(
+    result: Saved,
+    kind: Annotated[
+        str,
+        typer.Option(
+            "--as", metavar="depth|su", help="A depth table with quantiles, or tnmo= and vnmo=."
+        ),
+    ] = "depth",
+    out: OutFile = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the velocity function of a saved result for other programs."""
+    if kind not in ("depth", "su"):
+        raise InputError(f"--as {kind!r} is wrong: it should be depth or su")
+    from bayesvel import derived
+    from bayesvel.result.result import load
+
+    loaded = load(result)
+    _deliver(
+        derived.nmo_function(loaded) if kind == "su" else _as_csv(derived.depth_table(loaded)),
+        out,
+        overwrite,
+    )
+
+
+def _examples() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    shipped = package / "models"  # in a checkout they lie beside the package
+    folder = shipped if shipped.is_dir() else package.parent / "models"
+    return {file.parent.name: file.parent for file in sorted(folder.glob("*/model.toml"))}
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(help="Leave out to list them.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="By default, NAME.")
+    ] = None,
+) -> None:
+    """List the ready-to-run cases, or copy one out."""
+    examples = _examples()
+    if name is None:
+        for label, path in examples.items():
+            print(
+                f"{label:14}{(path / 'model.toml').read_text('utf-8').splitlines()[0].lstrip('# ')}"
+            )
+        return
+    if name not in examples:
+        raise InputError(f"there is no example {name!r}; choose from {', '.join(examples)}")
+    folder, files = folder or Path(name), sorted(examples[name].iterdir())
+    for file in files:
+        if (folder / file.name).exists():
+            raise InputError(f"{folder / file.name} already exists; choose another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        shutil.copyfile(file, folder / file.name)
+    print(f"Copied. Now run: bayesvel fit {folder / 'model.toml'} --out {folder / 'run'}")

@@ -1,0 +1,116 @@
+"""One peak of one model: found, sampled and weighed."""
+
+import sys
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesvel.inference.convergence import Convergence, Mixing, judge, mixing
+from bayesvel.inference.declare import Choice, declare
+from bayesvel.inference.density import Density
+from bayesvel.inference.evidence import log_evidence
+from bayesvel.inference.guess import Guesses
+from bayesvel.inference.priors import draw_unknowns
+from bayesvel.inference.problem import Draws, Problem
+from bayesvel.inference.sampler import Chains, Effort, Run, sample
+from bayesvel.inference.start import MOST_DENSE, Peak, find_peaks
+from bayesvel.names import Key
+
+_PRIOR_DRAWS = 500
+_PICK_BUDGET = 4_000_000  # draws times picks that are held in memory at once
+
+
+def _announce_compiling() -> None:
+    print("Compiling this kind of model. It is kept, so later runs start at once.", file=sys.stderr)
+
+
+def quantities(density: Density, points: np.ndarray, rng: np.random.Generator) -> Draws:
+    """The named quantities at points whose last axis is the unknowns."""
+    problem = density.problem
+    outputs = density(points, outputs=True).outputs
+    values = outputs[:, problem.positions(list(problem.reported.values()))].T
+    draws = dict(zip(problem.reported, values.reshape(-1, *points.shape[:-1]), strict=True))
+    with np.errstate(all="ignore"):
+        for derive in problem.derivations:
+            derive(draws, rng)
+    return draws
+
+
+def _widened(points: np.ndarray, peak: Peak) -> Peak:
+    """A normal approximation from earlier draws, which sees tails that the peak does not."""
+    flat = points.reshape(-1, points.shape[-1])
+    sd = flat.std(axis=0) + 1e-3 * peak.sd
+    if flat.shape[1] > MOST_DENSE:
+        return Peak(flat.mean(axis=0), sd[None], peak.height)
+    root = np.linalg.cholesky(np.atleast_2d(np.cov((flat / sd).T)) + 1e-9 * np.eye(sd.size))
+    return Peak(peak.centre, np.ascontiguousarray(root.T * sd), peak.height)
+
+
+@dataclass(eq=False)
+class Candidate:
+    choice: Choice
+    density: Density
+    peak: Peak
+    log_evidence: float  # Laplace's approximation until it has been sampled
+    log_share: float = 0.0  # of the prior, among alternatives with as many layers
+    chains: Any = None
+    draws: Draws = field(default_factory=dict)
+    mixings: dict[Key, Mixing] = field(default_factory=dict)
+
+    @property
+    def problem(self) -> Problem:
+        return self.density.problem
+
+    @property
+    def layers(self) -> int:
+        return self.choice.layering.count if self.choice.layering else 0
+
+    @property
+    def convergence(self) -> Convergence:
+        return judge(self.mixings, self.chains.statistics["diverging"])
+
+    def sample(self, rng: np.random.Generator, run: Run) -> None:
+        """The first call samples as usual; a second tries harder."""
+        draws, large = self.problem.survey.spec.draws, self.density.size > MOST_DENSE
+        if self.chains is None:
+            peak, effort = self.peak, Effort(draws, 400, 0.85, large)
+        else:
+            peak, effort = (
+                _widened(self.chains.points, self.peak),
+                Effort(3 * draws, 1200, 0.97, large),
+            )
+        chains = sample(self.density, peak, effort, rng, run)
+        thin = effort.draws // draws
+        statistics = {name: values[:, ::thin] for name, values in chains.statistics.items()}
+        statistics["diverging"] = (
+            chains.statistics["diverging"].reshape(-1, draws, thin).any(axis=2)
+        )
+        self.chains = Chains(chains.points[:, ::thin], statistics)
+        self.draws = quantities(self.density, self.chains.points, rng)
+        self.mixings = {key: mixing(values) for key, values in self.draws.items()}
+        if not large and draws >= 2 * self.density.size:
+            bridged = log_evidence(self.density, self.chains.points, statistics["logp"], rng)
+            self.log_evidence = bridged + self.problem.log_prior
+
+    def thinned(self, most: int) -> np.ndarray:
+        """Draws of the unknowns, few enough that every pick can be predicted for each."""
+        points = self.chains.points.reshape(-1, self.density.size)
+        count = min(most, len(points), max(40, _PICK_BUDGET // self.problem.rows.size))
+        return points[np.linspace(0, len(points) - 1, count).astype(int)]
+
+    def prior_points(self, rng: np.random.Generator) -> np.ndarray:
+        """Draws of each unknown from its own prior, before ties and outside knowledge."""
+        count = min(_PRIOR_DRAWS, max(40, _PICK_BUDGET // self.problem.rows.size))
+        shape = (self.problem.data[name] for name in ("lower", "upper", "centre", "precision"))
+        return self.density.coordinates(draw_unknowns(*shape, rng, (count, self.density.size)))
+
+
+def find_candidates(
+    guesses: Guesses, choice: Choice, rng: np.random.Generator, thorough: bool = True
+) -> list[Candidate]:
+    density = Density(declare(guesses, choice), _announce_compiling)
+    return [
+        Candidate(choice, density, peak, peak.log_mass + density.problem.log_prior)
+        for peak in find_peaks(density, rng, thorough)
+    ]

@@ -1,0 +1,1 @@
+"""A finished fit: its summary, diagnostics, derived quantities and files."""

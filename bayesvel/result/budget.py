@@ -1,0 +1,129 @@
+"""The error budget: how far each depth would move for errors that the fit does not sample.
+
+Each error is put into the picks in a small dose, and the posterior's peak is followed by one
+Newton step, with the shape and level of the pick errors held fixed.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvel import classical
+from bayesvel.inference.candidate import Candidate, quantities
+from bayesvel.inference.density import Density
+from bayesvel.inference.start import MOST_DENSE, newton_step
+from bayesvel.names import Key
+from bayesvel.result.record import number
+from bayesvel.units import LENGTH, TIME
+
+_CONTRAST = 0.1
+_MOST_DELAYS = 12
+
+Error = tuple[str, str | None, str, np.ndarray]  # term, event, unit, change in each pick's time
+
+
+def _slope(picks: pd.DataFrame, times: np.ndarray) -> np.ndarray:
+    """The predicted curve's slope along each series."""
+    slope, along = np.zeros(len(picks)), picks["along"].to_numpy()
+    for rows in picks.groupby("series").indices.values():
+        places, first, inverse = np.unique(along[rows], return_index=True, return_inverse=True)
+        if places.size > 2:
+            slope[rows] = np.gradient(times[rows][first], places, edge_order=2)[inverse]
+    return slope
+
+
+def _layering(picks: pd.DataFrame, medians: dict[Key, float], kinds: dict[str, str]) -> np.ndarray:
+    """The ground above each event as two equal halves, with the same vertical time."""
+    change = np.zeros(len(picks))
+    for label, rows in picks.groupby("event").indices.items():
+        depth, own = medians.get(Key("depth", label), np.nan), picks.iloc[rows]
+        if kinds[label] not in ("reflection", "diffraction") or not depth > 0:
+            continue
+        offset = own["offset"].to_numpy()
+        if kinds[label] == "diffraction":
+            offset = 2 * ((own["sx"] + own["rx"]).to_numpy() / 2 - medians[Key("x", label)])
+        straight = np.hypot(offset, 2 * depth)
+        halves = np.array([1 - _CONTRAST / 2, 1 + _CONTRAST / 2]) / (1 - _CONTRAST**2 / 4)
+        bent = classical.reflection_times(halves, [depth / 2] * 2, offset).time
+        change[rows] = own["predicted"].to_numpy() * (bent / straight - 1)
+    return change
+
+
+def _errors(candidate: Candidate, picks: pd.DataFrame) -> Iterator[Error]:
+    survey, draws = candidate.problem.survey, candidate.draws
+    units, sampled = survey.units, {key.name for key in draws}
+    second = np.full(len(picks), units.size(TIME))
+    if "time_zero" not in sampled:
+        yield "time_zero", None, units.time, second
+    if survey.labels("velocity"):
+        return
+    medians = {key: float(np.median(values)) for key, values in draws.items()}
+    slope = _slope(picks, picks["predicted"].to_numpy())
+    scattered = (picks["kind"] == "diffraction").to_numpy()
+    if "offset_shift" not in sampled and not scattered.all():
+        yield (
+            "offset_shift",
+            None,
+            units.length,
+            ~scattered * slope * np.sign(picks["offset"].to_numpy()) * units.size(LENGTH),
+        )
+    if "distance_scale" not in sampled:
+        apex = picks["event"].map(lambda label: medians.get(Key("x", label), 0.0)).to_numpy(float)
+        distance = np.where(scattered, picks["along"] - apex, picks["offset"])
+        yield "distance_scale", None, "%", slope * distance / 100
+    if "delay" not in sampled and 1 < len(survey.kinds) <= _MOST_DELAYS:
+        for label in survey.kinds:
+            yield "delay", label, units.time, second * (picks["event"] == label).to_numpy()
+    if (
+        "receiver_statics" not in sampled
+        and (reach := np.ptp(receiver := picks["rx"].to_numpy())) > 0
+    ):
+        yield (
+            "receiver_statics",
+            None,
+            f"{units.time} end to end",
+            second * (receiver - receiver.mean()) / reach,
+        )
+    if "shot_statics" not in sampled and not scattered.any() and picks["sx"].nunique() > 1:
+        yield (
+            "shot_statics",
+            None,
+            f"{units.time} at the first shot",
+            second * (picks["sx"] == picks["sx"].min()).to_numpy(),
+        )
+    if survey.spec.model != "datum" and survey.labels("reflection", "diffraction"):
+        yield "layering", None, "10 % contrast", _layering(picks, medians, survey.kinds)
+
+
+def error_budget(candidate: Candidate, predictions: pd.DataFrame) -> list[dict[str, Any]]:
+    """One entry an error: the change in each reported depth when one unit of it is present."""
+    problem, peak = candidate.problem, candidate.peak
+    depths = [
+        key for key in candidate.draws if key.name == "depth" and key.of in problem.survey.kinds
+    ]
+    depths = depths or [key for key in candidate.draws if key.name == "depth"]
+    if not depths or candidate.density.size > 4 * MOST_DENSE:
+        return []
+    picks, step = predictions.loc[problem.rows], newton_step(candidate.density, peak)
+    # Picks that lie exactly on the curve keep blunders and misfit out of the response.
+    exact = candidate.density(peak.centre, picks=True).times[0]
+    entries, metre = [], problem.survey.units.size(LENGTH)
+    for term, of, per, change in _errors(candidate, picks):
+        if not change.any():
+            continue
+        dose = 1e-3 * picks["pick_error"].min() / abs(change).max()
+        up, down = (
+            Density(problem, changed={"observed": exact + sign * dose * change})(
+                peak.centre
+            ).gradient[0]
+            for sign in (1, -1)
+        )
+        points = peak.centre + np.outer([1, -1], step((up - down) / 2))
+        moved = quantities(candidate.density, points, np.random.default_rng(0))
+        shifts = {
+            key.of: number((moved[key][0] - moved[key][1]) / (2 * dose * metre)) for key in depths
+        }
+        entries.append({"term": term, "of": of, "per": per, "depth": shifts})
+    return entries

@@ -1,0 +1,28 @@
+"""Warnings in a geophysicist's words. Each check yields notices with a code and a remedy."""
+
+from bayesvel.errors import Notice
+from bayesvel.result.diagnostics import events, priors, residuals, sampling
+from bayesvel.result.diagnostics.findings import Findings
+
+_CHECKS = (
+    events.implausible_units,
+    sampling.not_converged,
+    sampling.alternatives,
+    priors.against_bounds,
+    priors.prior_conflict,
+    priors.prior_dominated,
+    residuals.sides_disagree,
+    residuals.scatterers_disagree,
+    residuals.structured,
+    residuals.blunders,
+    events.multiples,
+    events.air_speed,
+    events.apertures,
+    events.in_air,
+    events.head_waves,
+    events.imaginary_intervals,
+)
+
+
+def diagnose(findings: Findings) -> list[Notice]:
+    return [notice for check in _CHECKS for notice in check(findings)]

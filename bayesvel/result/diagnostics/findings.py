@@ -1,0 +1,45 @@
+"""What the checks look at, in metres and seconds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesvel.inference.guess import Guesses
+from bayesvel.inference.problem import Draws
+from bayesvel.inference.search import Posterior
+from bayesvel.names import Key
+from bayesvel.spec.survey import Survey
+
+
+@dataclass(frozen=True)
+class Findings:
+    guesses: Guesses
+    posterior: Posterior
+    prior: Draws
+    prior_times: np.ndarray  # draw, pick, in the survey's order
+    predictions: pd.DataFrame
+
+    @property
+    def survey(self) -> Survey:
+        return self.guesses.survey
+
+    @property
+    def draws(self) -> Draws:
+        return self.posterior.draws
+
+    def median(self, name: str, of: str | None = None) -> float:
+        return float(np.median(self.draws.get(Key(name, of), np.nan)))
+
+    def events(self, *kinds: str) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Each event's predictions, without its blunders."""
+        for label in self.survey.labels(*kinds) if kinds else self.survey.kinds:
+            picks = self.predictions.iloc[self.survey.rows[label]]
+            sound = picks[picks["blunder"] < 0.5]
+            yield label, sound if len(sound) >= 3 else picks
+
+
+def listed(items: Sequence[object], most: int = 6) -> str:
+    names = [str(item) for item in items[:most]]
+    return ", ".join(names) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -1,0 +1,139 @@
+"""Checks of what the model leaves unexplained."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesvel.errors import Notice
+from bayesvel.names import Key
+from bayesvel.result.diagnostics.findings import Findings, listed
+from bayesvel.spec.survey import list_rows
+
+_CLEAR = 4.0  # standard errors
+_FEWEST = 10
+
+
+def _neighbour_correlation(values: np.ndarray, series: np.ndarray) -> float:
+    together = series[1:] == series[:-1]
+    return float((values[1:] * values[:-1]) @ together / (values @ values + 1e-300))
+
+
+def _trend(picks: pd.DataFrame, shape: np.ndarray) -> tuple[float, float]:
+    """The share of the residuals' variance that a shape explains, and how many errors that is.
+
+    The standard error allows for correlation in what remains.
+    """
+    residual, shape = picks["residual"].to_numpy() - picks["residual"].mean(), shape - shape.mean()
+    if not (shape.any() and residual.any()):
+        return 0.0, 0.0
+    rest = residual - shape * (shape @ residual) / (shape @ shape)
+    share = 1 - (rest @ rest) / (residual @ residual)
+    memory = np.clip(_neighbour_correlation(rest, picks["series"].to_numpy()), 0, 0.99)
+    independent = (len(rest) - 2) * (1 - memory) / (1 + memory)
+    return share, float(np.sqrt(independent * share / max(1 - share, 1e-12)))
+
+
+def posterior_check(findings: Findings) -> dict[str, dict[str, float]]:
+    """Each pick's error given those before it: in a sound model, scatter 1 and no correlation."""
+    result = {}
+    for label, picks in findings.events() if not findings.survey.labels("velocity") else ():
+        surprise, series = picks["surprise"].to_numpy(), picks["series"].to_numpy()
+        result[label] = {
+            "scatter": float(np.sqrt(np.mean(surprise**2))),
+            "correlation": _neighbour_correlation(surprise, series),
+            "residual_correlation": _neighbour_correlation(picks["residual"].to_numpy(), series),
+        }
+    return result
+
+
+def sides_disagree(findings: Findings) -> Iterator[Notice]:
+    if any(key.name in ("dip", "apex_shift") for key in findings.draws):
+        return
+    tilted = []
+    for label, picks in findings.events("reflection", "head", "first"):
+        if min((picks["offset"] > 0).sum(), (picks["offset"] < 0).sum()) >= 4:
+            share, errors = _trend(picks, (picks["sx"] + picks["rx"]).to_numpy())
+            tilted += [label] * bool(share > 0.4 and errors > _CLEAR)
+    if tilted:
+        yield Notice(
+            "sides-disagree",
+            f"The two sides of the spread disagree for {listed(tilted)}: one is early and the other "
+            "late, as over a dipping interface.",
+            "Fit with --dip. If the near surface changes along the line, try --free receiver_statics.",
+        )
+
+
+def scatterers_disagree(findings: Findings) -> Iterator[Notice]:
+    if Key("velocity") not in findings.draws or len(findings.survey.labels("diffraction")) < 2:
+        return
+    odd = [
+        label
+        for label, picks in findings.events("diffraction")
+        if len(picks) >= 8 and _trend(picks, picks["predicted"].to_numpy())[1] > _CLEAR
+    ]
+    if odd:
+        yield Notice(
+            "scatterers-disagree",
+            f"One velocity does not suit every hyperbola: the limbs of {listed(odd)} are too steep or too flat.",
+            "Fit with --velocities each, or with --layers if velocity changes with depth.",
+        )
+
+
+def _smooth_share(picks: pd.DataFrame) -> float:
+    """The share of the residuals that a quartic along each series explains, beyond chance."""
+    left, total, freedom = 0.0, 1e-300, 0
+    for _, series in picks.groupby("series"):
+        if series["along"].nunique() >= _FEWEST:
+            curve = np.polynomial.Legendre.fit(series["along"], series["residual"], 4)
+            left += (
+                ((series["residual"] - curve(series["along"])) ** 2).sum()
+                * len(series)
+                / (len(series) - 5)
+            )
+            total, freedom = total + (series["residual"] ** 2).sum(), freedom + 1
+    return 1 - left / total if freedom else 0.0
+
+
+def structured(findings: Findings) -> Iterator[Notice]:
+    checks, white = posterior_check(findings), findings.survey.spec.noise == "white"
+    unexplained, smooth = [], []
+    for label, picks in findings.events() if checks else ():
+        check, chance = checks[label], 1 / np.sqrt(len(picks))
+        if check["correlation"] > max(0.3, 3 * chance) or check["scatter"] > max(
+            1.3, 1 + 3 * chance
+        ):
+            unexplained.append(label)
+        elif check["residual_correlation"] > 0.4 and _smooth_share(picks) > 0.7:
+            smooth.append(label)
+    causes = (
+        "a target's radius, time zero or overlapping events"
+        if findings.survey.labels("diffraction")
+        else "an unpicked layer, dip, a change along the line or time zero"
+    )
+    if unexplained or (smooth and white):
+        yield Notice(
+            "structured-residuals",
+            f"The residuals of {listed(unexplained + smooth)} are larger or more alike from pick to pick than the "
+            f"error model allows, so the intervals are too narrow. The cause may be {causes}.",
+            "Use the default noise model."
+            if white
+            else "Look at the residuals, and add what the model lacks.",
+        )
+    elif smooth:
+        yield Notice(
+            "structured-residuals",
+            f"The residuals of {listed(smooth)} follow a smooth curve. The intervals are widened as if the "
+            f"picks drifted, but the cause may be {causes}, which would bias the answer.",
+            "Try --layers auto, --dip, --target or --free as fits the case, and compare the fits.",
+        )
+
+
+def blunders(findings: Findings) -> Iterator[Notice]:
+    suspect = findings.predictions[findings.predictions["blunder"] > 0.5]
+    if len(suspect):
+        yield Notice(
+            "blunders",
+            f"Probably mispicked, and given almost no weight: {list_rows(suspect, 30)}.",
+            "Check them against the record; the fit does not need them removed.",
+        )

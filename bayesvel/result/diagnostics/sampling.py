@@ -1,0 +1,87 @@
+"""Checks of the sampler, and of alternatives that the picks leave open."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesvel.errors import Notice
+from bayesvel.inference.convergence import LEAST_ESS, MOST_RHAT
+from bayesvel.inference.search import NEGLIGIBLE, Posterior
+from bayesvel.names import NOISE
+from bayesvel.result.diagnostics.findings import Findings, listed
+
+_DECIDED = 0.95
+
+
+def not_converged(findings: Findings) -> Iterator[Notice]:
+    failed = findings.posterior.failed
+    if failed:
+        verdict = failed[0].convergence
+        worst = min(
+            failed[0].mixings, key=lambda key: np.nan_to_num(failed[0].mixings[key].ess, nan=np.inf)
+        )
+        yield Notice(
+            "not-converged",
+            f"The sampler did not settle, even on a second, harder try; {worst} is worst. R-hat is "
+            f"{min(verdict.rhat, 999):.3f} (needs at most {MOST_RHAT}), with {verdict.ess:.0f} effective "
+            f"draws (needs {LEAST_ESS}) and {verdict.divergences} divergences.",
+            "Do not rely on the intervals. Fit fewer layers or free terms, or give priors for what "
+            "the picks do not fix. If R-hat is near 1, more --draws will do.",
+        )
+
+
+def host_probabilities(posterior: Posterior) -> dict[str, dict[str, float]]:
+    """For each scatterer among layers, the probability of each layer that may hold it."""
+    result: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    alike = [c.problem.layers == posterior.main.problem.layers for c in posterior.candidates]
+    weights = posterior.weights * alike / posterior.weights[alike].sum()
+    for candidate, weight in zip(posterior.candidates, weights, strict=True):
+        for label, host in candidate.choice.hosts.items() if weight else ():
+            result[label][candidate.problem.layers[host]] += float(weight)
+    return {label: dict(hosts) for label, hosts in result.items()}
+
+
+def _several_modes(posterior: Posterior) -> Iterator[Notice]:
+    main, apart = posterior.main, []
+    for candidate, weight in zip(posterior.candidates, posterior.weights, strict=True):
+        if candidate.density is main.density and weight > NEGLIGIBLE:
+            for key, own in main.draws.items():
+                other = candidate.draws[key]
+                if (
+                    key.name not in NOISE
+                    and abs(own.mean() - other.mean()) > 2 * (own.std() + other.std()) > 0
+                ):
+                    apart.append(key)
+    if apart:
+        yield Notice(
+            "several-modes",
+            f"Separate solutions fit the picks about equally well. They differ in "
+            f"{listed(list(dict.fromkeys(apart)))}. All are in the draws, so a median may lie between them.",
+            "Look at the draws, and rule solutions out with a prior or more picks.",
+        )
+
+
+def alternatives(findings: Findings) -> Iterator[Notice]:
+    posterior = findings.posterior
+    yield from _several_modes(posterior)
+    counts = np.array([candidate.layers for candidate in posterior.candidates])
+    shares = {int(count): posterior.weights[counts == count].sum() for count in np.unique(counts)}
+    if shares[posterior.main.layers] < _DECIDED:
+        odds = ", ".join(f"{count}: {share:.0%}" for count, share in shares.items())
+        yield Notice(
+            "layers-undecided",
+            f"The picks cannot settle the number of layers ({odds}). Depths and average velocities "
+            f"are averaged over these; the rest is for {posterior.main.layers}.",
+            "Longer offsets or a borehole would decide.",
+        )
+    for label, hosts in host_probabilities(posterior).items():
+        if max(hosts.values()) < _DECIDED:
+            odds = ", ".join(
+                f"{layer}: {share:.0%}" for layer, share in hosts.items() if share > NEGLIGIBLE
+            )
+            yield Notice(
+                "host-uncertain",
+                f"{label} may lie in more than one layer ({odds}). Its intervals cover them all.",
+                "Picks farther out on its limbs would decide.",
+            )

@@ -1,0 +1,150 @@
+"""From draws in metres and seconds to what a result keeps, in the picks' own units."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesvel import __version__
+from bayesvel.errors import Notice
+from bayesvel.inference.convergence import Mixing, mixing
+from bayesvel.names import DIMENSIONS, Key, dimension_names, unit_name
+from bayesvel.picks import Picks
+from bayesvel.result.storage import FORMAT
+from bayesvel.spec.options import Spec
+from bayesvel.units import LENGTH, Units
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+INTERVAL = 0.9
+QUANTILES = (0.05, 0.5, 0.95)
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
+
+
+def number(value: float) -> float | None:
+    """JSON has no NaN."""
+    return float(value) if math.isfinite(value) else None
+
+
+def in_order(keys: Iterable[Key]) -> list[Key]:
+    names = list(DIMENSIONS)
+    return sorted(keys, key=lambda key: names.index(key.name))
+
+
+def heading(key: Key, units: Units, classical: Mapping[str, float]) -> dict[str, Any]:
+    """The part of a summary row that needs no posterior."""
+    size = units.size(DIMENSIONS[key.name])
+    place = {} if key.at is None else {"at": float(f"{key.at / units.size(LENGTH):.12g}")}
+    estimates = {method: number(value / size) for method, value in classical.items()}
+    return {
+        "name": key.name,
+        "of": key.of,
+        **place,
+        "unit": unit_name(key.name, units),
+        "classical": estimates,
+    }
+
+
+def summary_rows(
+    draws: Mapping[Key, np.ndarray],
+    units: Units,
+    classical: Mapping[Key, Mapping[str, float]],
+    mixings: Mapping[Key, Mixing] | None = None,
+) -> list[dict[str, Any]]:
+    """The `parameters` of summary.json. Draws are (chain, draw); NaN draws are left out."""
+    rows = []
+    for key in in_order(draws):
+        values = draws[key][np.isfinite(draws[key])] / units.size(DIMENSIONS[key.name])
+        values = values if values.size else np.array([np.nan])
+        lower, median, upper = np.quantile(values, QUANTILES)
+        rhat, ess = (mixings or {}).get(key) or mixing(draws[key])
+        figures = {
+            "median": median,
+            "mean": values.mean(),
+            "sd": values.std(),
+            "lower": lower,
+            "upper": upper,
+        }
+        row = heading(key, units, classical.get(key, {}))
+        estimates = row.pop("classical")
+        row |= {name: number(value) for name, value in figures.items()}
+        rows.append(
+            row
+            | {"rhat": number(rhat), "ess": round(ess) if ess > 0 else None, "classical": estimates}
+        )
+    return rows
+
+
+def draws_dataset(
+    draws: Mapping[Key, np.ndarray], units: Units, layers: Sequence[str]
+) -> "xr.Dataset":
+    """Labelled draws: a variable a name, with a `unit` attribute."""
+    import xarray as xr
+
+    variables, shots = {}, sorted({key.at for key in draws if key.at is not None})
+    for name, (dimension, labels) in dimension_names(draws, layers).items():
+        coords: dict[str, Any] = {dimension: labels} if dimension else {}
+        if Key(name, labels[0]) in draws:
+            values = np.stack([draws[Key(name, of)] for of in labels], axis=-1)
+            values = values if dimension else values[..., 0]
+        else:
+            values = np.moveaxis(
+                [[draws[Key(name, of, at)] for at in shots] for of in labels], (0, 1), (2, 3)
+            )
+            coords["shot"] = np.array(shots) / units.size(LENGTH)
+        coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}
+        values = values / units.size(DIMENSIONS[name])
+        variables[name] = xr.DataArray(
+            values, coords, list(coords), attrs={"unit": unit_name(name, units)}
+        )
+    return xr.Dataset(variables)
+
+
+def choose_seed(spec: Spec) -> Spec:
+    """A fit without a seed gets one, which is saved so that it can be repeated."""
+    seed = int(np.random.default_rng().integers(2**31))
+    return spec if spec.seed is not None else spec.model_copy(update={"seed": seed})
+
+
+def classical_record(
+    parameters: list[dict[str, Any]], notices: Iterable[Notice], notes: Iterable[str]
+) -> dict[str, Any]:
+    """What `bayesvel classical --json` prints; `parameters` are rows made by `heading`."""
+    warnings = [asdict(notice) for notice in notices]
+    return {
+        "format": FORMAT,
+        "parameters": parameters,
+        "warnings": warnings,
+        "assumptions": list(notes),
+    }
+
+
+def make_record(
+    picks: Picks,
+    spec: Spec,
+    parameters: list[dict[str, Any]],
+    converged: bool,
+    notices: Iterable[Notice],
+    assumptions: Iterable[str],
+    **details: Any,
+) -> dict[str, Any]:
+    """Everything in summary.json; `details` are a model's own keys."""
+    return {
+        "format": FORMAT,
+        "interval": INTERVAL,
+        "converged": bool(converged),
+        "parameters": parameters,
+        "warnings": [asdict(notice) for notice in notices],
+        "assumptions": list(assumptions),
+        "model": spec.model,
+        "source": picks.source,
+        "units": {"length": picks.length_unit, "time": picks.time_unit},
+        **details,
+        "seed": spec.seed,
+        "options": spec.model_dump(mode="json", exclude_defaults=True, exclude={"picks"}),
+        "versions": {"bayesvel": __version__} | {name: version(name) for name in _LIBRARIES},
+    }

@@ -1,0 +1,124 @@
+"""Summaries as plain text and as tables."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayesvel.names import NOISE
+
+_MOST_ROWS = 12  # of one name in the printed table
+_MOST_ANSWERS = 4
+
+
+def rounded(value: float | None, error: float | None = None) -> str:
+    """A value to the second significant figure of its error, or else to four figures."""
+    if value is None:
+        return "-"
+    if not error or error < 1e-9 * abs(value):
+        return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
+    return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
+
+
+def spread(row: Mapping[str, Any]) -> float | None:
+    return None if row.get("upper") is None else (row["upper"] - row["lower"]) / 3.3
+
+
+def subject(row: Mapping[str, Any]) -> str:
+    place = f" at {row['at']:g}" if "at" in row else ""
+    return (row["of"] or "") + place
+
+
+def answers(record: Mapping[str, Any]) -> list[str]:
+    """The depths, or failing those the velocities, a sentence each."""
+    known = [row for row in record["parameters"] if row["median"] is not None]
+    names = (
+        ("datum", "depth")
+        if any(row["name"] == "depth" for row in known)
+        else ("datum", "velocity")
+    )
+    sentences = []
+    for row in (row for name in names for row in known if row["name"] == name):
+        median, lower, upper = (
+            rounded(row[key], spread(row)) for key in ("median", "lower", "upper")
+        )
+        what = row["name"].capitalize() + (f" of {row['of']}" if row["of"] else "")
+        sentences.append(
+            f"{what} {median} {row['unit']}, 90 % between {lower} and {upper} {row['unit']}."
+        )
+    return sentences
+
+
+def summary_frame(parameters: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """One row a quantity, with a column for each classical method."""
+    frame = pd.DataFrame([{k: v for k, v in row.items() if k != "classical"} for row in parameters])
+    return frame.join(pd.DataFrame([row["classical"] for row in parameters], dtype=float))
+
+
+def aligned(lines: list[list[str]], left: int) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(w) if k < left or k == len(line) - 1 else cell.rjust(w)
+            for k, (cell, w) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in lines
+    ]
+
+
+def table_lines(parameters: Sequence[Mapping[str, Any]]) -> list[str]:
+    sampled = any("median" in row for row in parameters)
+    lines = [["", "of", "unit", *(["median", "5 %", "95 %"] * sampled), "classical"]]
+    names = [row["name"] for row in parameters]
+    for position, row in enumerate(parameters):
+        name, count = row["name"], names.count(row["name"])
+        rank = position - names.index(name)
+        if name in NOISE[2:] or (name in NOISE and count > 4):
+            continue
+        if count > 2 * _MOST_ROWS and rank >= _MOST_ROWS:
+            lines += [[name, f"and {count - rank} more", *[""] * (len(lines[0]) - 2)]] * (
+                rank == _MOST_ROWS
+            )
+            continue
+        figures = [
+            rounded(row[key], spread(row)) for key in ("median", "lower", "upper") if sampled
+        ]
+        classical = ", ".join(
+            f"{method} {rounded(v, spread(row))}" for method, v in row["classical"].items()
+        )
+        lines.append([name, subject(row), row["unit"], *figures, classical])
+    return aligned(lines, 3)
+
+
+def _paragraphs(title: str, items: Sequence[str]) -> list[str]:
+    wrapped = [
+        textwrap.fill(item, 96, initial_indent="  - ", subsequent_indent="    ") for item in items
+    ]
+    return ["", title, *wrapped] if items else []
+
+
+def warning_lines(warnings: Sequence[Mapping[str, str]]) -> list[str]:
+    return _paragraphs(
+        "Warnings", [f"[{w['code']}] {w['message']} {w['remedy']}".strip() for w in warnings]
+    )
+
+
+def printable(text: str) -> str:
+    """Labels come from users' files, and must not be able to steer a terminal."""
+    return "".join(c if c == "\n" or c.isprintable() else "?" for c in text)
+
+
+def as_text(record: Mapping[str, Any]) -> str:
+    """What the command line prints; a record of classical estimates alone has no `converged`."""
+    lines = []
+    if "converged" in record:
+        sentences = answers(record)
+        lines += [] if record["converged"] else ["NOT CONVERGED: do not rely on these numbers.", ""]
+        lines += [*sentences, ""] if 0 < len(sentences) <= _MOST_ANSWERS else []
+    lines += table_lines(record["parameters"])
+    lines += warning_lines(record["warnings"]) + _paragraphs(
+        "Assumptions and notes", record["assumptions"]
+    )
+    return printable("\n".join(lines))
