@@ -32,7 +32,7 @@ def _cone_velocities(design: Design) -> dict[str, float]:
     return {label: positive("noise_cone_velocity", v, VELOCITY) for label, v in by_label.items()}
 
 
-def read_wishes(design: Design) -> Wishes:
+def _check(design: Design) -> None:
     goals, reflections = design.spec.plan, flat_reflections(design)
     for key in ("frequency", "noise_cone_velocity", "depth_precision"):
         if getattr(goals, key) is not None and not reflections:
@@ -49,6 +49,13 @@ def read_wishes(design: Design) -> Wishes:
         chosen = {entry.split("=")[0].strip() for entry in design.spec.events}
         if design.spec.gathers or chosen != {wave.label for wave in design.waves}:
             raise InputError("a plan fits the whole survey; remove the events or gathers line")
+    if goals.trials and design.spec.model not in ("layers", "diffraction"):
+        raise InputError(f"model = {design.spec.model!r} cannot be planned; use layers")
+
+
+def read_wishes(design: Design) -> Wishes:
+    _check(design)
+    goals = design.spec.plan
     frequency, precision = (
         None if text is None else positive(key, text, dimension)
         for key, text, dimension in [

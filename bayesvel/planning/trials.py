@@ -11,7 +11,6 @@ import numpy as np
 from bayesvel.simulation import Design, draw_picks
 from bayesvel.spec.options import Reading
 
-_DRAWS = 400  # a chain; widths vary far more between trials than with this
 _NOT_FOR_FITS = {*Reading.model_fields, "picks", "earth", "survey", "plan", "seed", "separation"}
 
 
@@ -37,8 +36,8 @@ def run_trials(design: Design, seed: int, **changes: Any) -> Trials:
     rows: dict[tuple[str, str | None], list[dict[str, Any]]] = {}
     unconverged = 0
     for own in np.random.default_rng(seed).integers(2**32, size=design.spec.plan.trials).tolist():
-        options = {"draws": _DRAWS, **stated, **changes, "seed": own}
-        record = fit(draw_picks(design, own), **options).to_dict()
+        options = {**stated, **changes, "seed": own}
+        record = fit(draw_picks(design, own), progress=False, **options).to_dict()
         unconverged += not record["converged"]
         for row in record["parameters"]:
             rows.setdefault((row["name"], row["of"]), []).append(row)

@@ -274,4 +274,4 @@ class Goals(_Section):
     frequency: _Text | None = None
     noise_cone_velocity: dict[str, _Text] | str | None = None
     depth_precision: _Text | None = None
-    trials: Annotated[int, Field(ge=0, le=1000, strict=True)] = 9
+    trials: Annotated[int, Field(ge=0, le=1000, strict=True)] = 5
