@@ -1,0 +1,53 @@
+"""Pictures of a result. Each takes a result and optional Matplotlib axes, and returns the axes."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesvel.view.budget import error_budget
+    from bayesvel.view.figure import overview
+    from bayesvel.view.lateral import anomaly
+    from bayesvel.view.misfit import picks, residuals
+    from bayesvel.view.places import cross_line, plan, section
+    from bayesvel.view.profile import velocity
+    from bayesvel.view.sampling import chains, priors, trade_off
+
+# Imported at first use, so that the terminal's sketch does not wait for Matplotlib.
+_HOMES = {
+    "anomaly": "lateral",
+    "chains": "sampling",
+    "cross_line": "places",
+    "error_budget": "budget",
+    "overview": "figure",
+    "picks": "misfit",
+    "plan": "places",
+    "priors": "sampling",
+    "residuals": "misfit",
+    "section": "places",
+    "trade_off": "sampling",
+    "velocity": "profile",
+}
+__all__ = [
+    "anomaly",
+    "chains",
+    "cross_line",
+    "error_budget",
+    "overview",
+    "picks",
+    "plan",
+    "priors",
+    "residuals",
+    "section",
+    "trade_off",
+    "velocity",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesvel.view' has no attribute {name!r}")
+    return getattr(import_module(f"bayesvel.view.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

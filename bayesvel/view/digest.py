@@ -1,0 +1,157 @@
+"""A result as plain arrays, since labelled look-ups are slow for hundreds of scatterers."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from bayesvel.errors import InputError
+from bayesvel.result.result import Result
+from bayesvel.result.storage import dataset_to_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Row = Mapping[str, Any]
+Name = tuple[str, str | None]
+
+_WORDS = {"t0": "t0", "x": "x", "y": "y", "dix": "Dix", "arcs": "Intersecting arcs"}
+_WORDS |= {"stacking": "Stacking velocity", "slant": "Slant depth", "intercept": "Intercept time"}
+_WORDS |= {"direct": "Direct wave", "two_point": "Two-point"}
+
+
+def words(name: str, of: str | None = None) -> str:
+    """A quantity or a classical method as a reader would say it."""
+    return _WORDS.get(name, name.replace("_", " ").capitalize()) + (f" of {of}" if of else "")
+
+
+def thinned(values: Any, most: int) -> Any:
+    """At most `most` evenly spaced entries, with both ends."""
+    if len(values) <= most:
+        return values
+    chosen = np.linspace(0, len(values) - 1, most).round().astype(int)
+    return [values[k] for k in chosen] if isinstance(values, list) else values[chosen]
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    return values[np.isfinite(values)]
+
+
+def quantiles(values: np.ndarray, levels: Iterable[float] = (0.05, 0.5, 0.95)) -> np.ndarray:
+    """Over the first axis, leaving NaN draws out; NaN where none is left."""
+    known = np.isfinite(values)
+    ordered, last = np.sort(np.where(known, values, np.nan), axis=0), known.sum(axis=0) - 1
+    ranks = np.multiply.outer(list(levels), np.maximum(last, 0))
+    below, above = (
+        np.take_along_axis(ordered, end(ranks).astype(int), 0) for end in (np.floor, np.ceil)
+    )
+    return below + (above - below) * (ranks % 1)
+
+
+def _by_name(dataset: "xr.Dataset | None") -> dict[Name, np.ndarray]:
+    found: dict[Name, np.ndarray] = {}
+    for stored, values in dataset.data_vars.items() if dataset is not None else ():
+        name = "depth" if stored == "reflector_depth" else str(stored)
+        if values.ndim == 2:
+            found[name, None] = values.to_numpy()
+        elif values.ndim == 3 and values.dims[2] != "pick":
+            labels, array = values[values.dims[2]].to_numpy().tolist(), values.to_numpy()
+            found |= {(name, of or None): array[..., k] for k, of in enumerate(labels)}
+    return found
+
+
+class Digest:
+    """What the pictures need of one result, in the picks' units."""
+
+    def __init__(self, result: Result) -> None:
+        self.record, self.groups = result._record, result._groups
+        self.length, self.time = (self.record["units"][name] for name in ("length", "time"))
+        self.speed = f"{self.length}/{self.time}"
+        self.kinds: dict[str, str] = self.record.get("events") or {}
+        self.layers: list[str] = self.record.get("layers") or []
+        self.lateral = self.record["model"] == "lateral"
+        self.parameters: list[Row] = self.record["parameters"]
+        self.rows = {(row["name"], row["of"]): row for row in self.parameters if "at" not in row}
+        self.scatterers = [label for label, kind in self.kinds.items() if kind == "diffraction"]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return dataset_to_table(self.groups["predictions"])
+
+    @cached_property
+    def chains(self) -> dict[Name, np.ndarray]:
+        return _by_name(self.groups["posterior"])
+
+    @cached_property
+    def prior(self) -> dict[Name, np.ndarray]:
+        return _by_name(self.groups.get("prior"))
+
+    def has(self, name: str) -> bool:
+        return name in self.groups["posterior"].data_vars
+
+    def draws(self, name: str, of: str | None = None, default: float = np.nan) -> np.ndarray:
+        """All chains end to end; `default` throughout for what the result does not hold."""
+        if (name, of) in self.chains:
+            return self.chains[name, of].ravel()
+        return np.full(next(iter(self.chains.values())).size, default)
+
+    def classical(self, name: str, of: str | None = None) -> dict[str, float]:
+        estimates = self.rows.get((name, of), {}).get("classical", {})
+        return {method: value for method, value in estimates.items() if value is not None}
+
+    def varies(self, name: Name) -> bool:
+        row = self.rows.get(name, {})
+        known = name in self.chains and row.get("median") is not None
+        return known and row["upper"] - row["lower"] > 1e-9 * abs(row["median"])
+
+    def title(self, name: Name) -> str:
+        unit = self.rows[name]["unit"]
+        return words(*name) + (f" ({unit})" if unit else "")
+
+    @cached_property
+    def targets(self) -> list[str]:
+        """The events that have a depth, shallowest first; failing those, the interfaces."""
+        depths = {
+            of: row["median"]
+            for (name, of), row in self.rows.items()
+            if name == "depth" and of and row["median"] is not None
+        }
+        return sorted([of for of in depths if of in self.kinds] or depths, key=depths.__getitem__)
+
+    @cached_property
+    def stack(self) -> tuple[np.ndarray, np.ndarray]:
+        """Velocity and depth of the base at x = 0, as (draw, layer); a half-space has no base."""
+        velocity = np.stack([self.draws("velocity", layer) for layer in self.layers], axis=1)
+        base = np.empty_like(velocity)
+        for k, layer in enumerate(self.layers):
+            if ("depth", layer) in self.chains and layer not in self.scatterers:
+                base[:, k] = self.draws("depth", layer)
+            else:
+                base[:, k] = (base[:, k - 1] if k else 0) + self.draws("thickness", layer, np.inf)
+        return velocity, base
+
+    def bases(self, x: float) -> np.ndarray:
+        dips = np.stack([self.draws("dip", layer, 0.0) for layer in self.layers], axis=1)
+        return self.stack[1] + x * np.tan(np.radians(dips))
+
+    @cached_property
+    def line(self) -> tuple[float, float] | None:
+        """The first and last station's x. Velocity picks have none."""
+        if "source_x" not in self.table:
+            return None
+        x = self.table[["source_x", "receiver_x"]].to_numpy()
+        return float(x.min()), float(x.max())
+
+
+_DIGESTS: WeakKeyDictionary[Result, Digest] = WeakKeyDictionary()
+
+
+def digest(result: Result) -> Digest:
+    if not isinstance(result, Result):
+        raise InputError(f"expected what bayesvel.fit or load returns, not {type(result).__name__}")
+    if result not in _DIGESTS:
+        _DIGESTS[result] = Digest(result)
+    return _DIGESTS[result]

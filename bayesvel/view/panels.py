@@ -1,0 +1,122 @@
+"""Which pictures a result's report gets, and how each becomes an image."""
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.transforms import blended_transform_factory as blend
+
+from bayesvel.result.result import Result
+from bayesvel.view import budget, lateral, misfit, places, profile, sampling, style
+from bayesvel.view.digest import Digest, words
+
+_SIZE = (4.6, 3.6)  # inches: a phone shows it near full size, and a desktop two abreast
+_SETTINGS = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayesvel",
+    "font.size": 10.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titley": 1.0,  # spares a search for the title's place
+}
+_LOCK = threading.Lock()  # Matplotlib's settings are shared by all threads
+_ROWS = (sampling.priors, sampling.chains, budget.error_budget)
+
+
+class Panel(NamedTuple):
+    draw: Callable[..., Any]
+    caption: str
+
+
+def _fit(data: Digest) -> Iterator[Panel]:
+    others = [label for label in data.kinds if label not in data.scatterers]
+    for events in (others, data.scatterers) if others and data.scatterers else (None,):
+        yield Panel(
+            partial(misfit.picks, events=events),
+            "Picks and the fitted curves. The pale band should hold nine picks in ten.",
+        )
+        yield Panel(
+            partial(misfit.residuals, events=events),
+            "What the fit leaves over. A trend shared by many picks is something the model lacks.",
+        )
+
+
+def _ground(data: Digest) -> Iterator[Panel]:
+    if data.lateral:
+        for show, caption in (
+            ("mean", "The posterior mean anomaly. Red is slow; lines are the reflectors."),
+            ("classical", "Damped least squares, for comparison, on its own colour scale."),
+            ("sd", "The anomaly's standard deviation."),
+            ("resolution", "Resolution: 0 where the picks say nothing, 1 where they decide."),
+        ):
+            yield Panel(partial(lateral.anomaly, show=show), caption)
+        yield Panel(lateral.relief, "The reflectors' relief, coloured as their picks are.")
+        return
+    if data.scatterers or data.has("dip"):
+        yield Panel(places.section, "The section. Depth and distance are not to the same scale.")
+    caption = "Darker is more probable. Hollow markers are classical depths at their mean velocity."
+    yield Panel(profile.velocity, caption if data.has("depth") else "The direct wave's velocity.")
+    if data.scatterers and data.has("y"):
+        yield Panel(places.plan, "Scatterers and profiles from above.")
+        yield Panel(places.cross_line, "Looking along the line. One profile leaves a whole arc.")
+
+
+def _trade_offs(data: Digest) -> Iterator[Panel]:
+    for x, y in sampling.strongest_pairs(data)[:2]:
+        yield Panel(partial(sampling.trade_off, x=x, y=y), f"{words(*y)} against {_lower(x)}.")
+
+
+def _lower(name: tuple[str, str | None]) -> str:
+    text = words(*name)
+    return text[0].lower() + text[1:]
+
+
+def panels(data: Digest) -> dict[str, list[Panel]]:
+    priors = Panel(sampling.priors, "Each row has its own scale, and each shape the same height.")
+    errors = Panel(budget.error_budget, "The errors that would move the deepest event most.")
+    return {
+        "fit": list(_fit(data)),
+        "ground": list(_ground(data)),
+        "trade_offs": list(_trade_offs(data)),
+        "priors": [priors] if sampling.with_priors(data) else [],
+        "budget": [errors] if budget.effects(data) and data.targets else [],
+        "chains": [
+            Panel(sampling.chains, "One colour a chain. They should be hard to tell apart.")
+        ],
+    }
+
+
+def _place(panel: Panel) -> tuple[float, float, float, float]:
+    """Fixed margins, since measuring the labels would draw everything twice."""
+    if panel.draw in _ROWS:
+        return (
+            (0.03, 0.02, 0.93, 0.9) if panel.draw is sampling.priors else (0.03, 0.14, 0.92, 0.84)
+        )
+    if getattr(panel.draw, "func", None) is lateral.anomaly:
+        return 0.17, 0.14, 0.73, 0.8
+    return 0.18, 0.14, 0.78, 0.745
+
+
+def image(result: Result, panel: Panel) -> str:
+    """The panel as a data address. An SVG in an `img` can run nothing and fetch nothing."""
+    buffer = io.BytesIO()
+    with _LOCK, matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser has fonts
+        figure = Figure(_SIZE, dpi=170)
+        ax = figure.add_axes(_place(panel), gid=style.PANEL)
+        panel.draw(result, ax)
+        ax.xaxis.set_label_coords(0.5, 0.055, blend(ax.transAxes, figure.transFigure))
+        ax.yaxis.set_label_coords(0.04, 0.5, blend(figure.transFigure, ax.transAxes))
+        blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        FigureCanvasSVG(figure).print_svg(buffer, metadata=blank)
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,42 @@
+"""How to repeat a fit, with no word of where its files were kept."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+from typing import Any
+
+from bayesvel.result.storage import dataset_to_table
+from bayesvel.view.digest import Digest
+
+_NOT_FITTED = ("earth", "survey", "plan")
+
+
+def files(data: Digest) -> dict[str, str]:
+    """Each source of picks, and its bare name. Windows paths split at either kind of slash."""
+    sources = dict.fromkeys(map(str, dataset_to_table(data.groups["picks"])["file"].unique()))
+    return {source: PureWindowsPath(source).name for source in sources}
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def model_file(data: Digest, names: list[str]) -> str:
+    """The options of the fit as TOML."""
+    options = {k: v for k, v in data.record["options"].items() if k not in _NOT_FITTED}
+    priors = options.pop("priors", {})
+    options = {"picks": names if len(names) > 1 else names[0], **options}
+    options["seed"] = data.record["seed"]
+    lines = [f"{name} = {_value(value)}" for name, value in options.items() if value is not None]
+    if priors:
+        lines += ["", "[priors]", *(f"{_key(k)} = {_value(v)}" for k, v in priors.items())]
+    return "\n".join(lines)

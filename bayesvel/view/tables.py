@@ -1,0 +1,104 @@
+"""The words and numbers of a report."""
+
+from collections import Counter
+from typing import Any
+
+from bayesvel.names import NOISE
+from bayesvel.result.text import answers, rounded, spread
+from bayesvel.view.digest import Digest, Row, words
+
+_MOST_ANSWERS = 4
+_MOST_ROWS = 6  # of one name, before the rest are folded away
+_MINOR = (*NOISE, "t0", "rms_velocity", "average_velocity", "depth_at_shot", "stacking_velocity")
+_MINOR += ("velocity_error", "velocity_error_factor")
+
+
+def _number(value: float | None, row: Row) -> str:
+    return rounded(value, spread(row)).replace("-", "−") if value is not None else "none"
+
+
+def _interval(row: Row) -> str:
+    median, lower, upper = (_number(row[key], row) for key in ("median", "lower", "upper"))
+    return f"{median} {row['unit']}, 90 % between {lower} and {upper} {row['unit']}"
+
+
+def headline(data: Digest) -> list[str]:
+    """The answer in a few sentences, however many events there are."""
+    sentences = answers(data.record)
+    depths = [data.rows["depth", label] for label in data.targets]
+    if len(sentences) > _MOST_ANSWERS and len(depths) > 1:
+        sentences = [sentence for sentence in sentences if sentence.startswith("Datum")][:1]
+        sentences += [
+            f"{which} of {len(depths)} is {row['of']}, at {_interval(row)}."
+            for which, row in (("The shallowest", depths[0]), ("The deepest", depths[-1]))
+        ]
+    sentences = sentences[:_MOST_ANSWERS]
+    for row in data.parameters:
+        if row["name"] == "slowness_anomaly":
+            place = "x = {x:.4g} {0} and depth {depth:.4g} {0}"
+            where = place.format(data.length, **data.record["peak"]).replace("e+0", "e")
+            sentences.insert(0, f"The strongest anomaly, at {where}, is {_interval(row)}.")
+    return sentences
+
+
+def _estimate(method: str, value: float | None, row: Row) -> dict[str, Any]:
+    known = value is not None and row["median"] is not None
+    outside = known and not row["lower"] <= value <= row["upper"]
+    return {"method": words(method), "value": _number(value, row), "outside": outside}
+
+
+def _line(data: Digest, row: Row) -> dict[str, Any]:
+    place = f" at x = {row['at']:g} {data.length}" if "at" in row else ""
+    name = "depth" if row["name"] == "depth_at_shot" else row["name"]
+    if row["median"] is None:
+        interval = ""
+    elif row["upper"] - row["lower"] <= 1e-9 * abs(row["median"]):
+        interval = "fixed"
+    else:
+        interval = f"{_number(row['lower'], row)} to {_number(row['upper'], row)}"
+    return {
+        "quantity": words(name, row["of"]) + place,
+        "unit": row["unit"],
+        "median": _number(row["median"], row),
+        "interval": interval,
+        "classical": [_estimate(method, value, row) for method, value in row["classical"].items()],
+    }
+
+
+def comparison(data: Digest, most: int | None = None) -> tuple[list[Any], list[Any]]:
+    """The main rows of the summary, and the rest; at most `most` of any one name."""
+    main, rest, seen = [], [], Counter[str]()
+    total = Counter(row["name"] for row in data.parameters)
+    for row in data.parameters:
+        name = row["name"]
+        seen[name] += 1
+        minor = name in _MINOR and not (name == "average_velocity" and row["of"] is None)
+        crowded = seen[name] > _MOST_ROWS and total[name] > (16 if name == "depth" else 8)
+        if not (minor or crowded):
+            main.append(_line(data, row))
+        elif most is None or seen[name] <= most:
+            rest.append(_line(data, row))
+    return main, rest
+
+
+def alternatives(data: Digest) -> list[tuple[str, str]]:
+    """The probabilities of the layerings and host layers that were weighed."""
+    weights = Counter[str]()
+    for candidate in data.record.get("candidates") or []:
+        weights[candidate["description"] or "The model as stated"] += candidate["weight"]
+    found = weights.most_common(8) if len(weights) > 1 else []
+    for label, hosts in list((data.record.get("hosts") or {}).items())[:12]:
+        found += [(f"{label} lies in layer {host}", p) for host, p in hosts.items() if p >= 0.005]
+    return [(text, f"{100 * weight:.0f} %") for text, weight in found]
+
+
+def convergence(data: Digest) -> dict[str, str]:
+    sampler, sizes = data.record.get("sampler") or {}, data.groups["posterior"].sizes
+    rhats, counts = ([row[k] for row in data.parameters if row[k]] for k in ("rhat", "ess"))
+    rhat = sampler.get("rhat", max(rhats, default=None))
+    found = {
+        "Draws": f"{sizes['chain']} chains of {sizes['draw']}",
+        "Largest R-hat (should be 1.01 or less)": f"{rhat:.3f}" if rhat else "unknown",
+        "Fewest effective draws": str(sampler.get("ess", min(counts, default="unknown"))),
+    }
+    return found | ({"Divergences": str(sampler["divergences"])} if sampler else {})
