@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayesvel.batch import fit_many
     from bayesvel.errors import InputError
     from bayesvel.fitting import build, fit
     from bayesvel.picks import Picks, read_picks
@@ -20,11 +21,22 @@ _HOMES = {
     "build": "fitting",
     "compare": "result.compare",
     "fit": "fitting",
+    "fit_many": "batch",
     "load": "result.result",
     "read_picks": "picks",
 }
 _MODULES = ("classical", "derived", "forward")
-__all__ = ["InputError", "Picks", "Result", "build", "compare", "fit", "load", "read_picks"]
+__all__ = [
+    "InputError",
+    "Picks",
+    "Result",
+    "build",
+    "compare",
+    "fit",
+    "fit_many",
+    "load",
+    "read_picks",
+]
 
 
 def __getattr__(name: str) -> Any:

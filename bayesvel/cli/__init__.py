@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bayesvel import __version__
-from bayesvel.cli import check, commands
+from bayesvel.cli import batch, check, commands
 from bayesvel.errors import InputError
 
 BAD_INPUT = 2
@@ -21,6 +21,7 @@ for _command in (
     commands.fit,
     check.check,
     commands.classical,
+    batch.batch,
     commands.simulate,
     commands.report,
     commands.export,

@@ -1,0 +1,153 @@
+"""A Dask cluster: the user's, or one started on loopback for the length of the batch."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+from bayesvel.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 15
+
+Say = Callable[[str], None]
+
+
+class Cluster(NamedTuple):
+    client: Any
+    check: Callable[[], None]  # raises if no worker will ever come
+
+
+def check_choice(scheduler: Any, workers: int | None) -> None:
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"--workers {workers!r} is wrong: it should be a whole number from 1")
+    if scheduler is None:
+        return
+    if workers is not None:
+        raise InputError("--workers sizes the local cluster; leave it out with --scheduler")
+    if not (scheduler.strip() if isinstance(scheduler, str) else hasattr(scheduler, "submit")):
+        raise InputError(f"--scheduler {scheduler!r} should be an address, like tcp://HOST:8786")
+
+
+def require_dask() -> None:
+    if find_spec("distributed") is None:
+        raise InputError(
+            'a batch needs Dask distributed. Install it with: pip install "bayesvel[batch]"'
+        )
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The local scheduler logs every worker's coming and going; the batch reports what matters."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _listen(stream: Any, last: deque[str], say: Say) -> None:
+    """Keep the workers' last words, and pass on once that they are compiling."""
+    said = False
+    with stream:
+        for line in stream:
+            last.append(line)
+            if line.startswith("Compiling") and not said:
+                say(line.strip())
+                said = True
+
+
+@contextmanager
+def _workers(address: str, count: int, say: Say) -> Iterator[Callable[[], None]]:
+    last: deque[str] = deque(maxlen=5)
+    with tempfile.TemporaryDirectory(prefix="bayesvel-", ignore_cleanup_errors=True) as scratch:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "bayesvel.batch.nannies", address, str(count), scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            env=os.environ
+            | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "MPLBACKEND": "agg"},
+            start_new_session=True,  # Ctrl-C reaches the batch alone, which then stops the workers
+        )
+        listener = threading.Thread(target=_listen, args=(process.stdout, last, say), daemon=True)
+        listener.start()
+
+        def check() -> None:
+            if process.poll() is not None:
+                listener.join(1)
+                raise OSError(
+                    "the local workers stopped. Run the same command to do the rest. "
+                    f"Their last output:\n{''.join(last)}"
+                )
+
+        try:
+            yield check
+        finally:
+            assert process.stdin is not None
+            process.stdin.close()
+            try:
+                process.wait(5)
+            except subprocess.TimeoutExpired:
+                process.kill()  # the workers watch it, and end with it
+                process.wait()
+
+
+@contextmanager
+def _local(count: int, say: Say) -> Iterator[Cluster]:
+    import dask
+    from distributed import Client, LocalCluster
+
+    with (
+        _quiet(),
+        dask.config.set({"distributed.scheduler.http.routes": []}),
+        LocalCluster(
+            n_workers=0,
+            host=LOOPBACK,
+            protocol="tcp://",
+            scheduler_port=0,
+            silence_logs=False,
+            # Even without a dashboard Dask opens a web port, by default to the whole network.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+        ) as cluster,
+        _workers(cluster.scheduler_address, count, say) as check,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield Cluster(client, check)
+
+
+@contextmanager
+def connect(scheduler: Any, workers: int, say: Say) -> Iterator[Cluster]:
+    """`scheduler` is an address, a `distributed.Client`, which stays open, or None."""
+    from distributed import Client
+
+    if scheduler is None:
+        with _local(workers, say) as cluster:
+            yield cluster
+        return
+    client = scheduler
+    if isinstance(scheduler, str):
+        try:
+            client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler} ({error}). Check the address, or "
+                "leave --scheduler out to use this machine"
+            ) from None
+    try:
+        if not client.nthreads():
+            say("The scheduler has no workers yet; waiting for one.")
+        yield Cluster(client, lambda: None)
+    finally:
+        if client is not scheduler:
+            client.close()

@@ -1,0 +1,138 @@
+"""`fit_many`: find what is left to do, have a cluster do it, and sum up the survey."""
+
+import shutil
+import tempfile
+import weakref
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bayesvel.batch import cluster, folders, work
+from bayesvel.batch.dispatch import dispatch
+from bayesvel.batch.items import Item, list_sources, make_items, obstacle
+from bayesvel.batch.progress import say, show_progress
+from bayesvel.batch.survey import Batch, entry, survey_files
+from bayesvel.errors import InputError
+from bayesvel.result.storage import check_free
+
+
+def _current(out: Path, items: list[Item], overwrite: bool) -> set[Item]:
+    """The items whose saved results stand. Refuses to go on if another result would be lost."""
+    states = {item: folders.state(out / item.folder, item) for item in items if not item.error}
+    for item, state in states.items():
+        if state == "foreign" and not overwrite:
+            raise InputError(
+                f"{out / item.folder} holds a result that this batch did not write. Move it, "
+                "choose another --out, or replace it with --overwrite (overwrite=True in Python)"
+            )
+        if state != "current":
+            check_free(out / item.folder, (), overwrite)
+    return {item for item, state in states.items() if state == "current"}
+
+
+def _screen(items: list[Item], current: set[Item]) -> None:
+    """Check items here until one passes: a mistake common to all then starts no cluster."""
+    for item in items:
+        if item not in current and item.error is None:
+            item.error = obstacle(item)
+            if item.error is None:
+                return
+    if len(errors := {item.error for item in items}) == 1 and None not in errors:
+        raise InputError(errors.pop())
+
+
+def _name_failure(item: Item) -> None:
+    if item.error is not None:
+        say(f"bayesvel: {item.label} failed: {item.error}")
+
+
+def _run(
+    out: Path,
+    items: list[Item],
+    scheduler: Any,
+    workers: int | None,
+    reports: bool,
+    overwrite: bool,
+    progress: bool | None,
+) -> Batch:
+    from bayesvel.inference.sampler import available_cores
+
+    def job(item: Item) -> work.Job:
+        if item in current:
+            return work.report_job(out / item.folder)
+        return work.Job(item.picks, item.options, reports)
+
+    current = _current(out, items, overwrite)
+    _screen(items, current)
+    done = {i for i in current if not reports or (out / i.folder / folders.REPORT).exists()}
+    due = [item for item in items if item.error is None and item not in done]
+    for item in items:
+        _name_failure(item)
+    if due:
+        cluster.require_dask()
+        with (
+            show_progress(progress, len(items) - len(due), len(items)) as advance,
+            cluster.connect(scheduler, min(workers or available_cores(), len(due)), say) as pool,
+        ):
+            folders.clear_survey(out)
+            for item, outcome in dispatch(pool, due, job):
+                if outcome.files:
+                    _current(out, [item], overwrite)  # hours may have passed since the first look
+                    folders.save_item(out / item.folder, item, outcome.files)
+                item.error = outcome.error
+                _name_failure(item)
+                advance()
+    return Batch(out, [entry(out, item, item in current) for item in items])
+
+
+def fit_many(
+    sources: Any,
+    out: str | PathLike[str] | None = None,
+    *,
+    by: str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    reports: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **options: Any,
+) -> Batch:
+    """Fit many files, or each gather or hyperbola of one, on a Dask cluster.
+
+    An item that fails is named on standard error and in `Batch.failed`, and the rest finish.
+
+    Args:
+        sources: What `fit` takes, a list of such, or a dict of them by name.
+        out: Gets a folder an item, survey.csv, survey.json and section.png. Results already
+            there are kept if their picks and options are unchanged. Without it, results last
+            as long as the returned `Batch`.
+        by: "file", "gather" or "hyperbola". By default several sources are one item each, and a
+            single one is divided into its hyperbolas, or failing those its gathers.
+        workers: Processes in the local cluster; by default one a core.
+        scheduler: The address of an existing cluster, or a `distributed.Client`.
+        reports: Also write each item's report.html.
+        overwrite: Allow results that the batch did not write to be replaced.
+        progress: Show progress; by default only on a terminal or in a notebook.
+        **options: As for `fit`. Each item's seed is made from `seed` and its own label.
+
+    Raises:
+        InputError: The options or `out` cannot be used, or every item has the same fault.
+    """
+    cluster.check_choice(scheduler, workers)
+    listed = list_sources(sources)
+    if out is not None:
+        paths = [Path(s.content) for s in listed if isinstance(s.content, str | PathLike)]
+        folders.check_survey(Path(out), paths, overwrite)
+    items = make_items(listed, by, options)
+    folder = Path(tempfile.mkdtemp(prefix="bayesvel-") if out is None else out)
+    try:
+        batch = _run(folder, items, scheduler, workers, reports, overwrite, progress)
+    except BaseException:
+        if out is None:
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    if out is None:
+        weakref.finalize(batch, shutil.rmtree, folder, ignore_errors=True)
+    else:
+        folders.save_survey(folder, survey_files(batch))
+    return batch

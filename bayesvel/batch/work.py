@@ -1,0 +1,68 @@
+"""What a worker does. Picks arrive and files leave as bytes, so no disk need be shared."""
+
+import pickle
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayesvel import __version__
+from bayesvel.batch.folders import REPORT
+from bayesvel.errors import InputError
+from bayesvel.picks import Picks
+from bayesvel.result.storage import FILES, POSTERIOR_FILE
+
+# Someone else's worker may run several threads; importing, HDF5 and plotting want only one.
+_one_thread = threading.Lock()
+
+
+class Job(NamedTuple):
+    picks: Picks | None
+    options: dict[str, Any]
+    report: bool
+    saved: bytes | None = None  # a finished result that lacks only its report
+
+
+class Outcome(NamedTuple):
+    files: dict[str, bytes]
+    error: str | None = None
+
+
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _fill(folder: Path, job: Job) -> None:
+    with _one_thread:
+        from bayesvel.fitting import fit
+        from bayesvel.result.result import load
+    if job.saved is None:
+        result = fit(job.picks, cores=1, progress=False, **job.options)
+    with _one_thread:
+        if job.saved is None:
+            result.save(folder, report=False)
+        else:
+            (folder / "saved.nc").write_bytes(job.saved)
+            result = load(folder / "saved.nc")
+        if job.report:
+            from bayesvel.view.report import render_report
+
+            (folder / REPORT).write_text(render_report(result), encoding="utf-8")
+
+
+def fit_item(version: str, packed: bytes) -> Outcome:
+    """A fit whose report cannot be drawn comes back with both its files and an error."""
+    if version != __version__:
+        return Outcome({}, f"a worker has bayesvel {__version__}; install {version} there too")
+    with tempfile.TemporaryDirectory(prefix="bayesvel-") as scratch:
+        folder, message = Path(scratch), None
+        try:
+            _fill(folder, pickle.loads(packed))
+        except Exception as error:  # whatever it is, the other items go on
+            message = describe(error)
+        made = [name for name in FILES if (folder / name).exists()]
+        return Outcome({name: (folder / name).read_bytes() for name in made}, message)
+
+
+def report_job(folder: Path) -> Job:
+    return Job(None, {}, True, (folder / POSTERIOR_FILE).read_bytes())

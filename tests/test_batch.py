@@ -1,0 +1,323 @@
+"""Batches on real schedulers and workers, all on loopback. The picks are synthetic."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import MODELS, ROOT
+
+import bayesvel as bv
+from bayesvel.batch import cluster, naming
+from bayesvel.batch.items import list_sources, make_items
+from bayesvel.batch.section import draw_section
+from bayesvel.batch.work import fit_item
+
+distributed = pytest.importorskip("distributed")
+
+DEPTHS = {"a": 0.6, "A": 0.8, "../up": 1.0, "=$x^$": 1.2, "e": 1.4}
+OPTIONS = {"model": "diffraction", "separation": "0 m", "draws": 200}
+FLAGS = ["--model", "diffraction", "--separation", "0 m", "--draws", "200"]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+
+
+def hyperbolas(depths=DEPTHS):
+    rng, tables = np.random.default_rng(0), []
+    for number, (label, depth) in enumerate(depths.items()):
+        aside = np.linspace(-1.5, 1.5, 21)
+        times = 2 * np.hypot(aside, depth) / 0.1 + rng.normal(0, 0.1, aside.size)
+        tables.append(
+            pd.DataFrame({"event": label, "position_m": 5 * number + aside, "time_ns": times})
+        )
+    return pd.concat(tables, ignore_index=True).round(4)
+
+
+def items_of(sources, by=None, **options):
+    return {item.label: item for item in make_items(list_sources(sources), by, options)}
+
+
+def run(*arguments, **keywords):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=ENVIRONMENT, **keywords)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 300
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def redone(batch):
+    return {entry["item"] for entry in batch.to_dict()["items"] if not entry["reused"]}
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """A folder where a script with no `__main__` guard ran a batch on a local cluster."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    hyperbolas().to_csv(folder / "line.csv", index=False)
+    call = f"bv.fit_many('line.csv', 'out', workers=1, **{OPTIONS})"
+    (folder / "script.py").write_text(f"import bayesvel as bv\nprint('began')\n{call}")
+    finished = run("script.py", cwd=folder, timeout=600)
+    assert (finished.returncode, finished.stdout) == (0, "began\n"), finished.stderr
+    assert all(line.startswith("Compiling") for line in finished.stderr.splitlines())
+    return folder
+
+
+@pytest.fixture
+def finished(undisturbed, tmp_path, monkeypatch):
+    """The working folder, as a copy of that one. Workers know nothing of it."""
+    shutil.copytree(undisturbed, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture(scope="module")
+def remote(tmp_path_factory):
+    """A client of a scheduler, and its two workers by name, each a process of its own."""
+    folder, processes = tmp_path_factory.mktemp("cluster"), {}
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    shared += ["--scheduler-file", "scheduler.json"]
+
+    def start(name, program, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *shared, *arguments]
+        processes[name] = subprocess.Popen(command, cwd=folder, env=ENVIRONMENT)
+
+    try:
+        start("scheduler", "scheduler", "--port", "0")
+        for name in ("first", "second"):
+            start(name, "worker", "--no-nanny", "--nthreads", "1", "--name", name)
+        file = str(folder / "scheduler.json")
+        with distributed.Client(scheduler_file=file, set_as_default=False, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, processes
+    finally:
+        for process in processes.values():
+            process.kill()
+            process.wait()
+
+
+def test_each_item_has_a_folder_and_finds_its_depth(finished):
+    table = pd.read_csv("out/survey.csv")
+    depths = table[table["name"] == "depth"]
+    assert depths["item"].tolist() == ["a", "A", "../up", "'=$x^$", "e"]
+    assert (abs(depths["median"] - list(DEPTHS.values())) < 4 * depths["sd"]).all()
+    assert (depths["sd"] < 0.05).all()
+    assert depths["position"].tolist() == pytest.approx([0, 5, 10, 15, 20])
+    assert {path.name for path in finished.iterdir()} == {"line.csv", "script.py", "out"}
+    for folder, median in zip(depths["folder"], depths["median"], strict=True):
+        assert float(bv.load(f"out/{folder}").draws("depth").median()) == pytest.approx(median)
+        assert not Path("out", folder, "report.html").exists()
+    assert Path("out/section.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_killed_worker_changes_nothing(finished, remote):
+    client, processes = remote
+    busy = lambda dask_worker: dask_worker.name == "first" and dask_worker.state.executing_count  # noqa: E731
+    address = client.scheduler.address
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(bv.fit_many, "line.csv", "again", scheduler=address, **OPTIONS)
+        wait_for(lambda: running.done() or any(client.run(busy).values()))
+        assert not running.done()
+        assert sum(map(len, client.processing().values())) <= 4  # of five
+        processes["first"].kill()
+        batch = running.result(600)
+    assert len(client.nthreads()) == 1
+    assert Path("again/survey.csv").read_text() == Path("out/survey.csv").read_text()
+    for entry in batch.to_dict()["items"]:
+        assert batch[entry["item"]].posterior.identical(bv.load(f"out/{entry['folder']}").posterior)
+
+
+def test_a_rerun_does_only_what_is_missing_or_changed(finished, remote):
+    before = pd.read_csv("out/survey.csv").set_index("item")
+    Path("out/e/posterior.nc").write_bytes(b"cut short")
+    Path("out/_up/summary.json").unlink()
+    table = hyperbolas()
+    table.loc[table["event"] == "a", "time_ns"] += 1
+    table.to_csv("line.csv", index=False)
+    assert redone(bv.fit_many("line.csv", "out", scheduler=remote[0], **OPTIONS)) == {
+        "a",
+        "e",
+        "../up",
+    }
+    after = pd.read_csv("out/survey.csv").set_index("item")
+    pd.testing.assert_frame_equal(after.drop("a"), before.drop("a"))
+    assert after.loc["a", "median"].iloc[0] > before.loc["a", "median"].iloc[0]
+
+
+def test_an_interrupt_keeps_what_was_finished(finished, remote, monkeypatch):
+    def interrupted(*arguments):
+        yield next(dispatch(*arguments))
+        raise KeyboardInterrupt
+
+    dispatch, options = bv.batch.run.dispatch, OPTIONS | {"events": ["../up", "e"]}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("bayesvel.batch.run.dispatch", interrupted)
+        bv.fit_many("line.csv", "part", scheduler=remote[0], **options)
+    assert len(redone(bv.fit_many("line.csv", "part", scheduler=remote[0], **options))) == 1
+    assert Path("part/e/summary.csv").read_text() == Path("out/e/summary.csv").read_text()
+
+
+def test_reports_are_added_without_fitting_again(finished, remote):
+    batch = bv.fit_many("line.csv", "out", scheduler=remote[0], reports=True, events="e", **OPTIONS)
+    assert not redone(batch) and not batch.failed
+    assert "<html" in Path("out/e/report.html").read_text("utf-8")
+
+
+def test_a_bad_item_is_named_and_the_rest_finish(finished, remote):
+    table = hyperbolas(DEPTHS | {"new": 1.0, "short": 1.0}).iloc[:-19]
+    table.to_csv("line.csv", index=False)
+    flags = ["--out", "out", "--json", "--scheduler", remote[0].scheduler.address]
+    done = run("-m", "bayesvel", "batch", "line.csv", *flags, *FLAGS)
+    assert done.returncode == 2
+    assert "short failed" in done.stderr and "too few picks" in done.stderr
+    entries = {entry["item"]: entry for entry in json.loads(done.stdout)["items"]}
+    assert [label for label in entries if entries[label]["status"] == "failed"] == ["short"]
+    assert entries["new"]["parameters"] and Path("out/new/posterior.nc").exists()
+
+
+def test_only_not_converging_is_status_three(finished, remote):
+    flags = ["--out", "few", "--event", "e", "--scheduler", remote[0].scheduler.address]
+    done = run("-m", "bayesvel", "batch", "line.csv", *flags, *FLAGS, "--draws", "10")
+    assert done.returncode == 3 and "1 not converged" in done.stdout
+
+
+def test_other_results_are_replaced_only_on_request(finished, remote):
+    other = bv.load("out/_up")
+    other.save("out/e", overwrite=True, report=False)
+    other.save("mine/e", report=False)
+    for out in ("out", "mine"):
+        with pytest.raises(bv.InputError, match="did not write"):
+            bv.fit_many("line.csv", out, **OPTIONS)
+        assert bv.load(f"{out}/e").to_dict() == other.to_dict()
+    batch = bv.fit_many("line.csv", "out", scheduler=remote[0], overwrite=True, **OPTIONS)
+    assert redone(batch) == {"e"} and list(batch["e"].to_dict()["events"]) == ["e"]
+    Path("mine/survey.csv").write_text("notes")
+    with pytest.raises(bv.InputError, match=r"survey\.csv already exists"):
+        bv.fit_many("line.csv", "mine", **OPTIONS)
+    with pytest.raises(bv.InputError, match="both an input and an output"):
+        bv.fit_many("mine/survey.csv", "mine", overwrite=True, **OPTIONS)
+
+
+def test_dask_is_needed_only_when_there_is_work(finished, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert not redone(bv.fit_many("line.csv", "out", **OPTIONS))
+    with pytest.raises(bv.InputError, match=r"bayesvel\[batch\]"):
+        bv.fit_many("line.csv", "out", seed=5, **OPTIONS)
+
+
+def test_input_errors_come_before_slow_imports(tmp_path):
+    hyperbolas().to_csv(tmp_path / "line.csv", index=False)
+    arguments = ["batch", "line.csv", "--out", "out", "--model", "diffraction"]
+    done = run("-X", "importtime", "-m", "bayesvel", *arguments, cwd=tmp_path)
+    assert done.returncode == 2 and done.stderr.count("--separation 0") == 1
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "pandas" in imported and not imported & {"distributed", "pymc", "numba", "matplotlib"}
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"by": "shot"}, "file, gather or hyperbola"),
+        ({"by": "gather"}, "has no gathers"),
+        ({"workers": 0}, "whole number"),
+        ({"workers": 2, "scheduler": "127.0.0.1:1"}, "leave it out"),
+        ({"sead": 1}, "did you mean 'seed'"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(bv.InputError, match=message):
+        bv.fit_many(hyperbolas(), **OPTIONS, **options)
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as ours, pytest.raises(bv.InputError, match="no Dask scheduler"):
+        ours.bind(("127.0.0.1", 0))
+        bv.fit_many(hyperbolas(), scheduler=f"127.0.0.1:{ours.getsockname()[1]}", **OPTIONS)
+
+
+def test_a_worker_of_another_version_refuses():
+    assert "install 0.0.0" in fit_item("0.0.0", b"").error
+
+
+def test_seeds_and_fingerprints_ignore_other_items():
+    whole, backwards = items_of(hyperbolas(), **OPTIONS), hyperbolas().iloc[np.r_[84:105, :21]]
+    for label, item in items_of(backwards, **OPTIONS).items():
+        assert (item.options, item.fingerprint) == (whole[label].options, whole[label].fingerprint)
+    assert len({item.options["seed"] for item in whole.values()}) == len(DEPTHS)
+    for change in ({"seed": 1}, {"noise": "white"}):
+        assert (
+            items_of(hyperbolas(), **OPTIONS, **change)["e"].fingerprint != whole["e"].fingerprint
+        )
+
+
+def test_a_prior_goes_to_its_own_item():
+    priors = {"velocity": "dry sand", "e": {"depth": "1 to 2 m"}}
+    items = items_of(hyperbolas(), priors=priors, **OPTIONS)
+    assert items["e"].options["priors"] == priors
+    assert items["a"].options["priors"] == {"velocity": "dry sand"}
+
+
+def test_how_one_file_is_divided(tmp_path):
+    assert list(items_of(MODELS / "dipping/picks.csv")) == ["0", "120"]
+    assert list(items_of(MODELS / "dipping/picks.csv", "file")) == ["picks"]
+    assert list(items_of(MODELS / "aquifer/picks.csv")) == ["picks"]
+    midpoint = {"source_x_m": [-1, -2, -3], "receiver_x_m": [1, 2, 3], "time_ms": [10, 11, 13]}
+    assert len(items_of(pd.DataFrame(midpoint))) == 1
+    (tmp_path / "v.par").write_text("cdp=10,20 tnmo=1,2 vnmo=1500,1800 tnmo=1,2 vnmo=1600,1900")
+    assert list(items_of(tmp_path / "v.par", length_unit="m")) == ["10", "20"]
+    lines = pd.concat(hyperbolas({"H": 1}).assign(gather=line, y_m=line) for line in (1, 2))
+    assert list(items_of(lines, **OPTIONS)) == ["H"]
+    assert list(items_of(lines.drop(columns="y_m"), **OPTIONS)) == ["1/H", "2/H"]
+    scatterer = items_of(MODELS / "two-profiles/model.toml")["D"]
+    assert scatterer.picks.kinds == dict.fromkeys(["R1", "R2", "R3"], "reflection") | {
+        "D": "diffraction"
+    }
+
+
+def test_files_are_named_apart_and_a_missing_one_fails_alone():
+    items = items_of([MODELS / "aquifer/model.toml", MODELS / "crust/model.toml", "absent.csv"])
+    assert {item.folder: item.error is None for item in items.values()} == {
+        "aquifer_model": True,
+        "crust_model": True,
+        "absent": False,
+    }
+
+
+def test_folder_names_are_safe_and_distinct():
+    labels = ["a", "A", "a/b", "a\\b", "a_b", ".", "..", "", "NUL", "survey.csv", ".batch.json"]
+    labels += ["x" * 300, "x" * 301, "é", "e\u0301", "\0\n", "12.5", "-4"]
+    names = naming.folder_names(labels)
+    assert len({name.casefold() for name in names}) == len(labels)
+    assert names == naming.folder_names(labels[::-1])[::-1]
+    assert names[-2:] == ["12.5", "-4"] and not {"NUL", "survey.csv"} & set(names)
+    for name in names:
+        assert 0 < len(name.encode()) < 255 and name.isprintable()
+        assert not name.startswith(".") and not {"/", "\\"} & set(name)
+
+
+def test_the_band_stops_at_a_failed_item_and_units_are_converted():
+    def entry(label, position, unit="m", size=1.0, status="done"):
+        row = {"name": "depth", "of": "$\\bad$", "lower": 9 / size}
+        rows = [row | {"median": 10 / size, "upper": 11 / size}] * (status == "done")
+        found = {"item": label, "folder": label if rows else None, "status": status}
+        return found | {"position": position / size, "length_unit": unit, "parameters": rows}
+
+    entries = [entry("a", 0), entry("b", 10, "ft", 0.3048), entry("c", 20, status="failed")]
+    figure = draw_section([*entries, entry("d", 30), entry("e", 40)])
+    figure.draw_without_rendering()
+    corners = [path.get_extents().extents for path in figure.axes[0].collections[1].get_paths()]
+    assert np.allclose(corners, [[0, 9, 10, 11], [30, 9, 40, 11]])
+    assert figure.axes[0].yaxis_inverted()
