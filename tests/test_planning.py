@@ -97,7 +97,7 @@ def least_squares_precision(far):
     def times(values):
         v1, v2, top, base = values
         upper = reflection_times([v1], [top], np.arange(1, 25)).time
-        lower = reflection_times([v1, v2], [top, base - top], np.arange(30, far + 1)).time
+        lower = reflection_times([v1, v2], [top, base - top], np.arange(30, int(far) + 1)).time
         return np.r_[upper, lower]
 
     truth = np.array([400, 1600, 10, 20.0])
@@ -114,8 +114,9 @@ def test_a_short_spread_is_lengthened_about_as_far_as_least_squares_needs():
     model = aquifer(10, "30 to 48 m", trials=3, depth_precision="0.4 m") | {"noise": "white"}
     found = plan(model).to_dict()["shortest_spread"]
     assert found["reached"] and found["precision"] <= 0.4
-    needed = next(far for far in range(40, 200) if least_squares_precision(far) <= 0.4)
-    assert found["far_offset"] == pytest.approx(needed, rel=0.1)
+    # Fits are within 15 % of least squares, and the search stops within 4 % of the offset.
+    far = found["far_offset"]
+    assert 0.85 * least_squares_precision(far) < 0.4 < 1.15 * least_squares_precision(0.96 * far)
 
 
 def test_a_precision_beyond_the_usable_offsets_is_not_promised():
