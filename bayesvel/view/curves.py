@@ -130,6 +130,8 @@ def extended(data: Digest, picks: pd.DataFrame, stations: np.ndarray) -> np.ndar
     A curve has to reproduce the fit's own predictions at `picks`. None means that no curve here
     does: under dip, elevations or statics, or where the layering varies from draw to draw.
     """
+    if "source_x" not in picks:  # velocity picks, each of which is a layer's base
+        return _candidates(data, picks["event"].iloc[0], stations)[0]
     picks = picks.iloc[thinned(np.arange(len(picks)), 20)]
     known, count = picks[STATIONS].to_numpy().T, len(picks)
     allowed = ((picks["upper"] - picks["lower"]) / 4 + picks["pick_error"] / 10).to_numpy()

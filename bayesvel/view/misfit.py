@@ -128,12 +128,12 @@ def _name_events(ax: Axes, table: pd.DataFrame) -> None:
         text = style.plain(label, 14)
         if scattered:
             top = rows[time[rows].argmin()]
-            style.tag(ax, text, along[top], time[top], (0, 4), rotation=90 * (len(events) > 6))
+            style.tag(ax, text, along[top], time[top], (0, 9), rotation=90 * (len(events) > 6))
         else:
             end = rows[along[rows].argmax()]
             style.tag(ax, text, along[end], time[end], (4, 0))
     if len(events) > 1:
-        ax.margins(*((0.03, 0.2) if scattered else (0.11, 0.05)))
+        ax.margins(*((0.03, 0.25) if scattered else (0.11, 0.05)))
 
 
 def picks(result: Result, ax: Axes | None = None, *, events: Iterable[str] | None = None) -> Axes:

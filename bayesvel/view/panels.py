@@ -60,8 +60,8 @@ def _ground(data: Digest) -> Iterator[Panel]:
             yield Panel(partial(lateral.anomaly, show=show), caption)
         yield Panel(lateral.relief, "The reflectors' relief, coloured as their picks are.")
         return
-    if data.scatterers or data.has("dip"):
-        yield Panel(places.section, "The section. Depth and distance are not to the same scale.")
+    if data.has("depth") and data.line:
+        yield Panel(places.section, "The section. Depth and distance have their own scales.")
     caption = "Darker is more probable. Hollow markers are classical depths at their mean velocity."
     yield Panel(profile.velocity, caption if data.has("depth") else "The direct wave's velocity.")
     if data.scatterers and data.has("y"):
@@ -98,7 +98,7 @@ def _place(panel: Panel) -> tuple[float, float, float, float]:
     """Fixed margins, since measuring the labels would draw everything twice."""
     if panel.draw in _ROWS:
         return (
-            (0.03, 0.02, 0.93, 0.9) if panel.draw is sampling.priors else (0.03, 0.14, 0.92, 0.84)
+            (0.03, 0.02, 0.93, 0.9) if panel.draw is sampling.priors else (0.06, 0.14, 0.88, 0.84)
         )
     if getattr(panel.draw, "func", None) is lateral.anomaly:
         return 0.17, 0.14, 0.73, 0.8

@@ -23,7 +23,10 @@ def leading(data: Digest) -> list[Name]:
     for rank, wanted in enumerate(("depth", *_CAUSES, "pick_error")):
         own = [name for name in data.rows if name[0] == wanted and data.varies(name)]
         own = sorted(reversed(own), key=lambda name: name[1] != deepest)
-        rounds |= {name: (turn + (wanted == "pick_error"), rank) for turn, name in enumerate(own)}
+        noise = wanted == "pick_error"
+        rounds |= {
+            name: (turn + noise, rank) for turn, name in enumerate(own[: 1 if noise else 30])
+        }
     return sorted(rounds, key=rounds.__getitem__)
 
 
@@ -35,11 +38,14 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def strongest_pairs(data: Digest) -> list[tuple[Name, Name]]:
-    """The leading quantity against the others, the most correlated first."""
+    """The leading quantity against those that it is correlated with, the strongest first."""
     names = leading(data)[:60]
-    others = [name for name in names[1:] if name[0] != "depth"]
-    others.sort(key=lambda name: -abs(_correlation(data.draws(*name), data.draws(*names[0]))))
-    return [(name, names[0]) for name in others]
+    others = [name for name in names[1:] if name[0] not in ("depth", "pick_error")] or names[1:]
+    strength = {
+        name: abs(_correlation(data.draws(*name), data.draws(*names[0]))) for name in others
+    }
+    others.sort(key=lambda name: -strength[name])
+    return [(name, names[0]) for k, name in enumerate(others) if k == 0 or strength[name] > 0.2]
 
 
 def _named(result: Result, given: str | Name) -> Name:

@@ -1,0 +1,49 @@
+"""The notebook widget, which needs ipywidgets and so is imported only when it is asked for."""
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from bayesvel.errors import InputError
+from bayesvel.overlay.gather import Gather, check_gather, one_value
+from bayesvel.overlay.times import hyperbola
+from bayesvel.units import LENGTH, TIME, VELOCITY
+
+if TYPE_CHECKING:
+    from bayesvel.overlay.panel import Overlay
+
+
+def widget(
+    gather: Gather,
+    t0: float | str | None = None,
+    velocity: float | str | None = None,
+    datum: float | str = 0,
+    *,
+    apex: float | str | None = None,
+) -> "Overlay":
+    """Sliders that move a `hyperbola` over the traces, and a button that snaps it to picks.
+
+    The arguments say where the curve starts. The widget's `t0`, `velocity`, `datum` and `apex`
+    follow the sliders, and `picks` is the table of every event snapped so far.
+    """
+    check_gather(gather)
+    if find_spec("ipywidgets") is None:
+        raise InputError("the widget needs ipywidgets: pip install ipywidgets")
+    from bayesvel.overlay.panel import Overlay
+
+    units, along, latest = gather._units, gather._along, gather.time[-1]
+    if latest <= 0:
+        raise InputError(f"no sample is later than time zero. {gather!r}")
+    centre = along.mean() if gather._profile else 0.0
+    time = one_value("t0", (max(gather.time[0], 0) + latest) / 2 if t0 is None else t0, TIME, units)
+    # By default the curve leaves the picture near its lower corners.
+    reach = max(abs(along - centre).max(), 2 * abs(gather.offset).max() * gather._profile)
+    start = {
+        "t0": time,
+        "velocity": one_value(
+            "velocity", 1.5 * reach / latest if velocity is None else velocity, VELOCITY, units
+        ),
+        "datum": one_value("datum", datum, TIME, units),
+        "apex": one_value("apex", centre if apex is None else apex, LENGTH, units),
+    }
+    hyperbola(gather, **start)
+    return Overlay(gather, start)
