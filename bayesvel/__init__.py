@@ -25,7 +25,16 @@ _HOMES = {
     "load": "result.result",
     "read_picks": "picks",
 }
-_MODULES = ("classical", "derived", "forward")
+_MODULES = (
+    "aquifer",
+    "classical",
+    "derived",
+    "forward",
+    "overlay",
+    "planning",
+    "simulation",
+    "view",
+)
 __all__ = [
     "InputError",
     "Picks",

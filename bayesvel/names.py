@@ -48,7 +48,7 @@ DIMENSIONS: dict[str, Dimension] = {
     "pick_error": TIME,
     "pick_error_factor": NUMBER,
     "slope_error": SLOWNESS,
-    "correlated_share": NUMBER,
+    "pick_correlation": NUMBER,
     "correlation_length": LENGTH,
     "blunder_rate": NUMBER,
 }

@@ -3,7 +3,11 @@
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+
+from bayesvel import classical
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "models"
@@ -20,3 +24,41 @@ def field_file(name):
     if not path.exists():
         pytest.skip(f"the field recording {name} is not distributed with the project")
     return path
+
+
+def model_file(name):
+    return MODELS / name / "model.toml"
+
+
+def row(result, name, of=None):
+    """One entry of a result's parameters."""
+    record = result if isinstance(result, dict) else result.to_dict()
+    (found,) = (r for r in record["parameters"] if (r["name"], r["of"]) == (name, of))
+    return found
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def near(result, name, of, truth, errors=3.5):
+    """Whether the truth is within a few posterior standard deviations."""
+    found = row(result, name, of)
+    return abs(found["median"] - truth) < errors * found["sd"]
+
+
+def reflections(velocity, thickness, offsets, sigma, seed=0):
+    """Synthetic picks in m and s from the NumPy tracer. `offsets` is by layer, counted from 1."""
+    rng, events = np.random.default_rng(seed), []
+    for layer, offset in offsets.items():
+        time = classical.reflection_times(velocity[:layer], thickness[:layer], offset).time
+        time = time + rng.normal(0, sigma, len(offset))
+        events.append(pd.DataFrame({"event": f"R{layer}", "offset_m": offset, "time_s": time}))
+    return pd.concat(events, ignore_index=True)
+
+
+def hyperbola(position, x=0.0, depth=1.0, velocity=0.1, sigma=0.05, event="D", y=0.0, seed=0):
+    """Synthetic radar picks in m and ns, with source and receiver together."""
+    time = 2 * np.sqrt((position - x) ** 2 + y**2 + depth**2) / velocity
+    time = time + np.random.default_rng(seed).normal(0, sigma, len(position))
+    return pd.DataFrame({"event": event, "position_m": position, "time_ns": time})

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bayesvel import __version__
-from bayesvel.cli import batch, check, commands
+from bayesvel.cli import batch, check, commands, plan
 from bayesvel.errors import InputError
 
 BAD_INPUT = 2
@@ -22,6 +22,7 @@ for _command in (
     check.check,
     commands.classical,
     batch.batch,
+    plan.plan,
     commands.simulate,
     commands.report,
     commands.export,

@@ -78,7 +78,8 @@ def _as_text(found: dict[str, Any]) -> str:
         rows.append(
             [event["event"], event["kind"], str(event["picks"]), str(event["gathers"]), ranges]
         )
-    title = f"{found['source']}: {found['picks']} picks, lengths in {found['units']['length']}, times in {found['units']['time']}"
+    title = f"{found['source']}: {found['picks']} picks, "
+    title += "lengths in {length}, times in {time}".format(**found["units"])
     return printable("\n".join([title, "", *aligned(rows, 2), *warning_lines(found["warnings"])]))
 
 

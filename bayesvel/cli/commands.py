@@ -3,6 +3,7 @@
 import io
 import json
 import shutil
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -96,7 +97,10 @@ def simulate(
     """Make synthetic picks, as CSV."""
     from bayesvel.simulation import simulate as simulate_picks
 
-    _deliver(_as_csv(simulate_picks(model, seed=seed).to_frame()), out, overwrite)
+    picks = simulate_picks(model, seed=seed)
+    for notice in picks.notices:
+        print(notice.message, file=sys.stderr)
+    _deliver(_as_csv(picks.to_frame()), out, overwrite)
 
 
 def report(result: Saved) -> None:

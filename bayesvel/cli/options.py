@@ -31,7 +31,8 @@ _SURVEY: list[_Option] = [
         "event",
         _REPEATED,
         "LABEL[=KIND]",
-        "Use only these events (repeatable). KIND is reflection, diffraction, direct, air, head, first or multiple.",
+        "Use only these events (repeatable). KIND is reflection, diffraction, direct, air, head, "
+        "first or multiple.",
     ),
     ("gather", _REPEATED, "LABEL", "Use only these gathers (repeatable); a shot's label is its x."),
     ("separation", str, "LENGTH", 'Source to receiver on a common-offset profile: "0.5 m", or 0.'),
@@ -65,7 +66,8 @@ _ERRORS: list[_Option] = [
         "free",
         _REPEATED,
         "TERM",
-        "Also fit time_zero, offset_shift, distance_scale, delay, shot_statics or receiver_statics (repeatable).",
+        "Also fit time_zero, offset_shift, distance_scale, delay, shot_statics or receiver_statics "
+        "(repeatable).",
     ),
     (
         "fixed",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvel.inference.convergence import Convergence, Mixing, judge, mixing
+from bayesvel.inference.convergence import Convergence, Mixing, judge, mixings
 from bayesvel.inference.declare import Choice, declare
 from bayesvel.inference.density import Density
 from bayesvel.inference.evidence import log_evidence
@@ -17,6 +17,7 @@ from bayesvel.inference.sampler import Chains, Effort, Run, sample
 from bayesvel.inference.start import MOST_DENSE, Peak, find_peaks
 from bayesvel.names import Key
 
+_SMALL = 30  # unknowns
 _PRIOR_DRAWS = 500
 _PICK_BUDGET = 4_000_000  # draws times picks that are held in memory at once
 
@@ -70,25 +71,35 @@ class Candidate:
     def convergence(self) -> Convergence:
         return judge(self.mixings, self.chains.statistics["diverging"])
 
+    @property
+    def unsettled(self) -> bool:
+        """A small model is worth running again for a flaw that is tolerated in a large one."""
+        return not (
+            self.convergence.flawless if self.density.size <= _SMALL else self.convergence.passed
+        )
+
     def sample(self, rng: np.random.Generator, run: Run) -> None:
         """The first call samples as usual; a second tries harder."""
         draws, large = self.problem.survey.spec.draws, self.density.size > MOST_DENSE
         if self.chains is None:
-            peak, effort = self.peak, Effort(draws, 400, 0.85, large)
+            peak, effort = self.peak, Effort(draws, 350, 0.9, large)
         else:
-            peak, effort = (
-                _widened(self.chains.points, self.peak),
-                Effort(3 * draws, 1200, 0.97, large),
+            verdict, peak = self.convergence, _widened(self.chains.points, self.peak)
+            mixed = verdict._replace(divergences=0)
+            longer = 1 if mixed.flawless else 3 if mixed.passed else 5
+            effort = Effort(
+                longer * draws, 300 + 100 * longer, 0.98 if verdict.divergences else 0.92, large
             )
         chains = sample(self.density, peak, effort, rng, run)
         thin = effort.draws // draws
         statistics = {name: values[:, ::thin] for name, values in chains.statistics.items()}
-        statistics["diverging"] = (
-            chains.statistics["diverging"].reshape(-1, draws, thin).any(axis=2)
-        )
+        found = quantities(self.density, chains.points[:, ::thin], rng)
+        measured = mixings(found)
+        passed = judge(measured, statistics["diverging"]).passed
+        if self.chains is not None and self.convergence.passed and not passed:
+            return
         self.chains = Chains(chains.points[:, ::thin], statistics)
-        self.draws = quantities(self.density, self.chains.points, rng)
-        self.mixings = {key: mixing(values) for key, values in self.draws.items()}
+        self.draws, self.mixings = found, measured
         if not large and draws >= 2 * self.density.size:
             bridged = log_evidence(self.density, self.chains.points, statistics["logp"], rng)
             self.log_evidence = bridged + self.problem.log_prior
@@ -103,7 +114,7 @@ class Candidate:
         """Draws of each unknown from its own prior, before ties and outside knowledge."""
         count = min(_PRIOR_DRAWS, max(40, _PICK_BUDGET // self.problem.rows.size))
         shape = (self.problem.data[name] for name in ("lower", "upper", "centre", "precision"))
-        return self.density.coordinates(draw_unknowns(*shape, rng, (count, self.density.size)))
+        return self.density.coordinates(draw_unknowns(list(shape), rng, (count, self.density.size)))
 
 
 def find_candidates(

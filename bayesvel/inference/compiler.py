@@ -16,6 +16,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numba.extending import intrinsic
+from pytensor.compile.mode import get_mode
 from pytensor.graph.replace import graph_replace
 
 from bayesvel.forward.op import KernelOp
@@ -74,7 +75,8 @@ def _arguments(problem: Problem) -> Iterator[str]:
     at = _FIELDS
     for array in problem.data.values():
         shape = "".join(f"table[{at + 1 + axis}], " for axis in range(array.ndim))
-        yield f"carray({'integers' if array.dtype.kind == 'i' else 'doubles'}(table[{at}]), ({shape}))"
+        kind = "integers" if array.dtype.kind == "i" else "doubles"
+        yield f"carray({kind}(table[{at}]), ({shape}))"
         at += 1 + array.ndim
 
 
@@ -88,8 +90,10 @@ def _function(problem: Problem) -> Any:
     outputs = graph_replace([density, *extras], inputs, strict=False)
     point = model.value_vars[0]
     outputs.insert(1, pt.grad(outputs[0], point))
+    # The shapes come from `Problem`, and checking them would double the nodes to compile.
+    mode = get_mode("NUMBA").including("local_remove_all_assert")
     return pytensor.function(
-        [point, *inputs.values()], outputs, mode="NUMBA", on_unused_input="ignore"
+        [point, *inputs.values()], outputs, mode=mode, on_unused_input="ignore"
     )
 
 

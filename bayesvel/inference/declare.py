@@ -9,9 +9,10 @@ from bayesvel.inference.guess import Guesses
 from bayesvel.inference.layering import Layering, find_layering
 from bayesvel.inference.pieces import interfaces, layers, systematics, waves
 from bayesvel.inference.pieces.datum import declare_datum
+from bayesvel.inference.pieces.hosts import vertical_times
 from bayesvel.inference.pieces.knowledge import declare_knowledge
 from bayesvel.inference.pieces.noise import declare_noise
-from bayesvel.inference.pieces.scatterers import declare_scatterers, vertical_times
+from bayesvel.inference.pieces.scatterers import declare_scatterers
 from bayesvel.inference.pieces.stacking import declare_velocity_picks
 from bayesvel.inference.problem import Problem
 from bayesvel.spec.survey import Survey

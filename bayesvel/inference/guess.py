@@ -132,4 +132,4 @@ class Guesses:
             place = centre + reach * np.clip(-np.array(tilt) / (2 * curvature), -3, 3) @ axes
         across = 4 * ((points - place) ** 2).sum(axis=1) + picks["offset"].to_numpy() ** 2
         square = max(np.median(time**2 - across / velocity**2), time.min() ** 2 / 25)
-        return Apex(*place, float(np.sqrt(square)), velocity)
+        return Apex(place[0], place[1], float(np.sqrt(square)), velocity)

@@ -173,7 +173,8 @@ def _with_stated_layers(layering: Layering, survey: Survey, wanted: int | None) 
     free = [k for k in layering.divisible if not set(layering.intervals[k].events) & set(stated)]
     if wanted < seen or not free:
         raise InputError(
-            f"{survey.picks.source}: the events picked make {seen} layer{'s' * (seen > 1)}, not {wanted}. "
+            f"{survey.picks.source}: the events picked make {seen} layer{'s' * (seen > 1)}, not "
+            f"{wanted}. "
             + (
                 "Leave some out with --event"
                 if wanted < seen

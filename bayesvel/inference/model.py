@@ -11,7 +11,7 @@ from bayesvel.forward.op import Tensor
 from bayesvel.inference.bounds import EDGES, unbound
 from bayesvel.inference.priors import draw_unknowns
 from bayesvel.inference.problem import VALUES, Problem
-from bayesvel.names import DIMENSIONS, dimension_names
+from bayesvel.names import DIMENSIONS, Key, dimension_names
 
 
 class SoftInterval(Transform):
@@ -21,7 +21,7 @@ class SoftInterval(Transform):
     ndim_supp = 0
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return unbound(value, *inputs[2:4], math=pt)
+        return unbound(value, inputs[2], inputs[3], math=pt)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         lower, upper = inputs[2:4]
@@ -41,7 +41,7 @@ def _log_prior(value: Tensor, *shape: Tensor) -> Tensor:
 
 
 def _random(*shape: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
-    return draw_unknowns(*shape[:4], rng, size)
+    return draw_unknowns(shape[:4], rng, size)
 
 
 def _start(_variable: Tensor, _size: Tensor, *shape: Tensor) -> Tensor:
@@ -98,7 +98,7 @@ def build_model(problem: Problem) -> pm.Model:
         outputs = graph.outputs()
         keys = [key for key in problem.reported if key.name in DIMENSIONS]
         for name, (dimension, labels) in dimension_names(keys, problem.layers).items():
-            where = problem.positions([problem.reported[name, of, None] for of in labels])
+            where = problem.positions([problem.reported[Key(name, of)] for of in labels])
             values = outputs[where if dimension else where[0]] / units.size(DIMENSIONS[name])
             if dimension:
                 model.add_coord(dimension, labels)

@@ -200,8 +200,7 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
     if guesses.survey.spec.layers == "auto":
         candidates = _add_layers(guesses, candidates, rng, run)
     for candidate, weight in zip(candidates, _weights(candidates), strict=True):
-        verdict = candidate.convergence
-        if weight > NEGLIGIBLE and (not verdict.passed or verdict.divergences):
+        if (weight > NEGLIGIBLE or candidate is _main(candidates)) and candidate.unsettled:
             candidate.sample(rng, run)
     weights, main = _weights(candidates), _main(candidates)
     layers = np.unique([candidate.layers for candidate in candidates])

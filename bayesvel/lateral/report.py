@@ -10,6 +10,7 @@ import xarray as xr
 from bayesvel.errors import Notice
 from bayesvel.inference.convergence import judge, mixing
 from bayesvel.lateral.invert import Inversion
+from bayesvel.names import Key
 from bayesvel.picks.table import Picks
 from bayesvel.result.record import QUANTILES, make_record, number
 from bayesvel.result.result import Result, picks_dataset
@@ -33,13 +34,13 @@ def as_result(picks: Picks, chosen: Picks, spec: Spec, found: Inversion) -> Resu
     posterior, section = found.posterior, found.section
     peak = abs(section["anomaly_mean"]).argmax(...)
     quantities = list(_quantities(found, peak))
-    mixings = {n: mixing(draws.to_numpy()) for n, (_, _, draws, _) in enumerate(quantities)}
+    mixings = {Key(name, of): mixing(draws.to_numpy()) for name, of, draws, _ in quantities}
     verdict = judge(mixings, np.zeros((posterior.sizes["chain"], posterior.sizes["draw"]), bool))
     notices = list(found.notices)
     if not verdict.passed:
         message = f"The chains disagree: R-hat is {verdict.rhat:.3f} and ESS {verdict.ess:.0f}."
         notices.insert(0, Notice("not-converged", message, "Ask for more draws."))
-    rows = [_row(quantity, *mixings[n]) for n, quantity in enumerate(quantities)]
+    rows = [_row(quantity, *mixings[Key(*quantity[:2])]) for quantity in quantities]
     where = {name: float(section.isel(peak)[name]) for name in ("x", "depth")}
     record = make_record(picks, spec, rows, verdict.passed, notices, _ASSUMPTIONS, peak=where)
     groups = {"posterior": posterior, "section": section, "picks": picks_dataset(picks)}

@@ -21,6 +21,7 @@ _NULLS = (-999.25, -999.0, -9999.0, -99999.0)
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|median|count|min|max):?")
 _POSITIVE = ("sigma", "slope_sigma", "stacking_velocity", "velocity_sigma", "depth")
 _ORDER = ("event", "gather", *sorted(DIMENSIONS, key=lambda name: DIMENSIONS[name] != LENGTH))
+_GEOMETRY = ("offset", "position", "separation", "y", "source_x", "receiver_x")
 _RESERVED = {"event", "gather", "file", "row", *DIMENSIONS}
 
 
@@ -194,6 +195,15 @@ def _stack_events(cells: Cells, layout: Layout, table: Columns, carried: Columns
     cells.rows = cells.rows[entry]
 
 
+def _placed_otherwise(table: Columns, name: str) -> np.ndarray | bool:
+    """The rows that may leave a column empty: in a joint table, each event has its own geometry."""
+    if name not in _GEOMETRY or not {"time", "event", "position"} <= table.keys():
+        return False
+    profile = pd.Series(~np.isnan(table["position"])).groupby(table["event"]).transform("any")
+    others = {"offset", "source_x"} & table.keys()
+    return bool(others) and profile.to_numpy() != (name in ("position", "separation", "y"))
+
+
 def _check_values(cells: Cells, table: Columns) -> None:
     needed = {"offset", "position", "source_x", "receiver_x", "trace", "t0", "midpoint", "depth"}
     for name in [name for name in table if name not in ("event", "gather")]:
@@ -203,6 +213,7 @@ def _check_values(cells: Cells, table: Columns) -> None:
             cells.note("columns-unused", f"the {name} column is empty")
             del table[name]
         elif name not in ("slope", "slope_sigma"):
+            empty &= ~np.asarray(_placed_otherwise(table, name))
             cells.refuse(empty, f"{name} is empty; fill it in on every row, or delete the row")
         if name in _POSITIVE:
             cells.refuse(values <= 0, f"{name} must be greater than zero; correct it")

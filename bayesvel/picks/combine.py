@@ -38,6 +38,8 @@ def combine(parts: Sequence[Picks]) -> Picks:
 
 def _check_alike(first: Picks, other: Picks) -> None:
     odd = (set(first.table) ^ set(other.table)) & DIMENSIONS.keys() - {"slope", "slope_sigma"}
+    if "position" in odd and not set(first.table["event"]) & set(other.table["event"]):
+        odd -= {"position", "separation", "y", "offset", "source_x", "receiver_x"}  # a joint fit
     if odd:
         name = min(odd)
         has, lacks = (first, other) if name in first.table else (other, first)
@@ -49,7 +51,7 @@ def _check_alike(first: Picks, other: Picks) -> None:
 
 def _collide(tables: Sequence[pd.DataFrame]) -> bool:
     """Whether one event of one gather is in two files. A shot may be split between files."""
-    keys = ["gather", "event", *({"source_x", "receiver_x", "y", "midpoint"} & set(tables[0]))]
+    keys = ["gather", "event", *({"source_x", "receiver_x", "y", "midpoint"}.intersection(*tables))]
     return bool(pd.concat(table[keys].drop_duplicates() for table in tables).duplicated().any())
 
 

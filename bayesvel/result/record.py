@@ -93,7 +93,9 @@ def draws_dataset(
             values = values if dimension else values[..., 0]
         else:
             values = np.moveaxis(
-                [[draws[Key(name, of, at)] for at in shots] for of in labels], (0, 1), (2, 3)
+                np.array([[draws[Key(name, of, at)] for at in shots] for of in labels]),
+                (0, 1),
+                (2, 3),
             )
             coords["shot"] = np.array(shots) / units.size(LENGTH)
         coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}

@@ -25,7 +25,7 @@ def table_to_dataset(table: pd.DataFrame) -> "xr.Dataset":
     """Columns are numbered, because netCDF does not allow every name that a header may have."""
     import xarray as xr
 
-    columns = {}
+    columns: dict[str, Any] = {}
     for number, (_, column) in enumerate(table.items()):
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
             columns[f"column_{number}"] = ("row", column.to_numpy())

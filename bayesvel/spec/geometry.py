@@ -20,11 +20,9 @@ def stations(table: pd.DataFrame, separation: float | None) -> pd.DataFrame:
     given = np.select(
         [~np.isnan(source + receiver), ~np.isnan(position)], ["ends", "position"], "offset"
     )
-    gap = (
-        _column(table, "separation", offset)
-        if separation is None
-        else np.full(len(table), separation)
-    )
+    # A row's own offset, as in a midpoint gather that states its position, is its separation.
+    gap = _column(table, "separation", offset)
+    gap = gap if separation is None else np.where(np.isnan(offset), separation, offset)
     if (lacking := (given == "position") & np.isnan(gap)).any():
         raise InputError(
             f"{table['file'].to_numpy()[lacking][0]}: picks by position need the distance between "

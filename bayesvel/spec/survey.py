@@ -158,7 +158,8 @@ def _check_event(picks: pd.DataFrame, label: str, kind: str) -> None:
     if kind == "diffraction" and (picks["given"] == "offset").any():
         raise InputError(
             f"{where} is a diffraction, which needs a position column, or source_x and "
-            "receiver_x. If the column taken as offset is the position, say so with --columns NAME=position"
+            "receiver_x. If the column taken as offset is the position, say so with --columns "
+            "NAME=position"
         )
     if "sigma" in picks and (bad := picks["sigma"] <= 0).any():
         raise InputError(f"{list_rows(picks[bad])}: sigma must be above zero")

@@ -5,6 +5,10 @@ distance d: rough like a first-order autoregression when l is small, and smooth 
 under l. A Kalman filter predicts each error from those before it, so the cost is linear. At each
 step the pick may instead be a blunder, Cauchy-distributed, which then updates the filter only in
 proportion to its chance of being sound. The product of these predictions is a proper density.
+
+Where blunders are allowed, a sound pick misses its prediction by Student's t of unit variance
+and not by a normal error. Otherwise a kink in the errors would have to be either a blunder or a
+sign of larger errors, and the posterior would split in two.
 """
 
 import math
@@ -15,6 +19,7 @@ from bayesvel.forward.kernels.jit import INDEX, VECTOR, kernel
 
 BLUNDER_SIZE = 8.0  # the scale of a blunder, in errors of a sound pick's prediction
 _MOST_RATIO = 0.8  # of l to L; the covariance cancels badly as they meet
+_STUDENT_PEAK = math.gamma(4) / (math.gamma(3.5) * math.sqrt(5 * math.pi))  # 7 degrees of freedom
 COMMON = 4  # parameters shared by all events
 
 
@@ -56,7 +61,7 @@ def pick_errors(
         error = residual[i] * scale - m1 - m2
         root, square = math.sqrt(precision), error * error * precision
         if rate > 0:
-            good = (1 - rate) * math.exp(-square / 2) / math.sqrt(2 * math.pi)
+            good = (1 - rate) * _STUDENT_PEAK / (1 + square / 5) ** 4
             density = good + rate * BLUNDER_SIZE / (math.pi * (BLUNDER_SIZE**2 + square))
             sound = good / density
         else:
@@ -82,7 +87,9 @@ def pick_errors(
         by_gain = error * lead + d11 * g1 * g1 + d12 * g1 * g2 + d22 * g2 * g2
         by_good = sound + by_gain * gain * (1 - sound)
         square = error * error * precision
-        pull = by_good + (1 - by_good) * 2 / (BLUNDER_SIZE**2 + square)
+        pull = 1.0
+        if rate > 0:
+            pull = by_good * 8 / (5 + square) + (1 - by_good) * 2 / (BLUNDER_SIZE**2 + square)
         by_error = gain * lead - pull * error * precision
         by_variance = precision * ((pull * square - 1) / 2 - by_gain * gain)
         by_g1 = gain * (error * m1 + 2 * d11 * g1 + d12 * g2)

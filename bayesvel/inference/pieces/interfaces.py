@@ -134,7 +134,7 @@ def declare_interfaces(problem: Problem, layers: list[Layer], dipping: bool) -> 
             known = problem.beliefs.stated("depth", label)
             if known and known.fixed:
                 raise InputError(
-                    f'priors: give the depth of {label} with its error, like "20 ± 0.2 m", or as a range'
+                    f'priors: give the depth of {label} with its error, like "20 ± 0.2 m"'
                 )
             if known:
                 if not (dipping and label in problem.beliefs.place):

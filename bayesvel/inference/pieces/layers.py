@@ -171,7 +171,7 @@ def shuffle_unpicked(problem: Problem, layers: list[Layer]) -> None:
         for labels in (labels for labels in groups if len(labels) > 1):
             shape = draws[Key("velocity", labels[0])].shape
             order = np.argsort(rng.random((len(labels), *shape)), axis=0)
-            base = draws[Key("depth", labels[-1])] if Key("depth", labels[-1]) in draws else None
+            base = draws[Key("depth", labels[-1])]
             for name in ("velocity", "thickness"):
                 values = np.take_along_axis(
                     np.array([draws[Key(name, k)] for k in labels]), order, 0

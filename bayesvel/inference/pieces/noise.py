@@ -13,8 +13,12 @@ from bayesvel.inference.problem import Draws, Problem, Ref
 from bayesvel.names import Key
 
 _FEWEST_FOR_BLUNDERS = 10
-_LEVEL_SPREAD = (0.5, 0.4)  # median and log spread of how far events' log errors differ
-_ODDS_SPREAD = 1.0
+_LEVEL_SPREAD = (0.4, 0.6)  # median and log spread of how far events' log errors differ
+# Correlated over white variance: median and log spread. Expecting a faint, long drift under white
+# errors, which no picks could rule out, would make every interval half as wide again.
+_ODDS = (200.0, 2.0)
+_DETECTABLE = 30  # the least odds, times the picks in a series
+_ODDS_SPREAD = 1.0  # of one event's log odds about the common value
 
 
 def _likelihood(graph: Any) -> None:
@@ -54,7 +58,11 @@ def _levels(problem: Problem, labels: list[str], stated: bool) -> list[Ref]:
         if prior:
             levels.append(problem.unknown(key, prior, start, report=False))
         else:
-            levels.append(problem.lognormal(str(key), latest / 200, math.inf if pooled else 1.5, bounds, start))
+            levels.append(
+                problem.lognormal(
+                    str(key), latest / 200, math.inf if pooled else 1.5, bounds, start
+                )
+            )
         if pooled and not prior:
             problem.ties.append((levels[-1], common, spread))
             problem.log_prior += math.log(math.log(bounds[1] / bounds[0]))
@@ -72,7 +80,9 @@ def _shape(problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.nd
     along = picks.groupby("series")["along"]
     spacing, span = np.median(gaps[gaps > 0]), (along.max() - along.min()).max()
     span = max(span, 2 * spacing)
-    length = unknown("correlation length", np.sqrt(spacing * span), 1.2, (spacing / 2, span))
+    # White errors are those whose length is well under the spacing.
+    lengths = spacing / 20, span
+    length = problem.lognormal("correlation length", spacing, math.inf, lengths, spacing / 2, True)
     # An error that is smooth over much of an event could not be told from the event itself.
     smooth = unknown(
         "smoothing length", spacing / 4, 1.5, (spacing / 100, max(span / 20, spacing / 2))
@@ -86,8 +96,16 @@ def _shape(problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.nd
         unknown(f"odds of {label}", 1, _ODDS_SPREAD) if len(labels) > 1 else problem.one
         for label in labels
     ]
-    odds = unknown("correlated odds", 1, 3.0, (1e-6, 1e6))
+    faintest = min(2.0, _DETECTABLE / along.size().max())
+    odds = unknown("correlated odds", *_ODDS, (faintest, 1e6))
     return [odds, length, smooth, rate, *factors]
+
+
+def _correlation(distance: float, odds: Any, length: Any, smooth: Any) -> Any:
+    """Between the errors of two picks, as `kernels.noise` defines it."""
+    ratio = 0.8 * smooth / (smooth + length)
+    decay = np.exp(-distance / length) - ratio * np.exp(-distance / (length * ratio))
+    return odds / (1 + odds) * decay / (1 - ratio)
 
 
 def declare_noise(problem: Problem) -> None:
@@ -109,6 +127,8 @@ def declare_noise(problem: Problem) -> None:
     for number, ref in enumerate(refs):
         problem.report(Key("_noise", at=number), ref)
 
+    spacing = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0.0
+
     def derive(draws: Draws, _: np.random.Generator) -> None:
         values = [draws.pop(Key("_noise", at=number)) for number in range(len(refs))]
         name = "pick_error_factor" if stated else "pick_error"
@@ -117,6 +137,6 @@ def declare_noise(problem: Problem) -> None:
                 draws[Key(name, label)] = values[4 + number]
             if shape[0] != problem.zero:
                 odds = values[0] * values[4 + len(labels) + number]
-                draws[Key("correlated_share", label)] = odds / (1 + odds)
+                draws[Key("pick_correlation", label)] = _correlation(spacing, odds, *values[1:3])
 
     problem.derivations.append(derive)

@@ -96,7 +96,8 @@ def air_speed(findings: Findings) -> Iterator[Notice]:
             corrected = Key("distance_scale") in findings.draws
             yield Notice(
                 "air-speed",
-                f"The air wave {label} travels at {survey.units.show(expected / slowness, VELOCITY)}, "
+                f"The air wave {label} travels at "
+                f"{survey.units.show(expected / slowness, VELOCITY)}, "
                 f"{abs(excess):.1%} {'faster' if excess > 0 else 'slower'} than it should. "
                 + (
                     "The fit puts this down to the distance scale."
@@ -126,14 +127,16 @@ def apertures(findings: Findings) -> Iterator[Notice]:
     if one_limb:
         yield Notice(
             "one-limb",
-            f"Only one limb of {listed(one_limb)} is picked, so position, depth and velocity trade off "
+            f"Only one limb of {listed(one_limb)} is picked, so position, depth and velocity trade "
+            "off "
             "and a dipping reflector could pass for it.",
             "Pick across the apex, or give the apex position as a prior on x.",
         )
     if short:
         yield Notice(
             "short-aperture",
-            f"The picks of {listed(short)} reach less than a third of its depth from the apex, where a "
+            f"The picks of {listed(short)} reach less than a third of its depth from the apex, "
+            "where a "
             "hyperbola is nearly flat and says little about velocity.",
             "Pick farther down the limbs, or give a velocity prior.",
         )
@@ -153,7 +156,8 @@ def in_air(findings: Findings) -> Iterator[Notice]:
     if fast:
         yield Notice(
             "scatterer-in-air",
-            f"The hyperbola of {listed(fast)} is nearly as flat as the speed of light makes it. Unless this "
+            f"The hyperbola of {listed(fast)} is nearly as flat as the speed of light makes it. "
+            "Unless this "
             "is dry snow or an oblique pipe, the echo is from above ground: a tree, wall or wire.",
             "Do not dig for it. Leave it out, since it raises a shared velocity.",
         )
@@ -171,7 +175,8 @@ def head_waves(findings: Findings) -> Iterator[Notice]:
         if early := int((abs(picks["offset"]) < 0.9 * critical).sum()):
             yield Notice(
                 "inside-critical-distance",
-                f"{early} picks of {label} lie inside the critical distance, where no head wave exists.",
+                f"{early} picks of {label} lie inside the critical distance, where no head wave "
+                "exists.",
                 "They may belong to the direct wave or a reflection; relabel or remove them.",
             )
 
@@ -181,7 +186,8 @@ def imaginary_intervals(findings: Findings) -> Iterator[Notice]:
         if key.name == "velocity" and (share := np.isnan(draws).mean()) > 0.05:
             yield Notice(
                 "interval-imaginary",
-                f"In {share:.0%} of the draws the interval velocity above {key.of} is imaginary. Its "
+                f"In {share:.0%} of the draws the interval velocity above {key.of} is imaginary. "
+                "Its "
                 "figures, and the depths from there down, are of the other draws only.",
                 f"Check that {key.of} is a primary, or fit with --model layers.",
             )

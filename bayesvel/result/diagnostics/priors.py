@@ -21,8 +21,10 @@ _FOLLOW_OTHERS = (
 )
 _LOOSE_FACTOR = 4.0  # between an interval's ends, beyond which a positive value is not measured
 _SHAPE_ADVICE = {
-    "radius": "A hyperbola barely shows its target's radius, and a larger one means slower ground and a shallower top.",
-    "azimuth": "One profile cannot show the angle at which a pipe is crossed, and an oblique pipe mimics faster ground.",
+    "radius": "A hyperbola barely shows its target's radius, and a larger one means slower ground "
+    "and a shallower top.",
+    "azimuth": "One profile cannot show the angle at which a pipe is crossed, and an oblique pipe "
+    "mimics faster ground.",
 }
 
 
@@ -51,7 +53,8 @@ def prior_dominated(findings: Findings) -> Iterator[Notice]:
         )
         yield Notice(
             "prior-dominated",
-            f"The picks say little about {listed(loose)}: the interval is mostly the prior's.{advice}",
+            f"The picks say little about {listed(loose)}: the interval is mostly the "
+            f"prior's.{advice}",
             "If that matters, give what you know as a prior, or pick a wider spread.",
         )
 
@@ -70,7 +73,8 @@ def against_bounds(findings: Findings) -> Iterator[Notice]:
         for bound, side in ((prior.lower, 1), (prior.upper, -1)):
             if bound and side * (np.median(draws) - scale(bound)) < 1.3 * draws.std():
                 pressed.append(
-                    f"{key} ({bound / units.size(DIMENSIONS[key.name]):.4g} {unit_name(key.name, units)})"
+                    f"{key} ({bound / units.size(DIMENSIONS[key.name]):.4g} "
+                    f"{unit_name(key.name, units)})"
                 )
     if pressed:
         yield Notice(
@@ -113,7 +117,9 @@ def prior_conflict(findings: Findings) -> Iterator[Notice]:
     if clashes:
         yield Notice(
             "prior-conflict",
-            f"The priors and the picks disagree about {listed(clashes)}. The result is a compromise "
+            f"The priors and the picks disagree about {listed(clashes)}. The result is a "
+            "compromise "
             "that may suit neither.",
-            "Check the prior and its unit, or free a term that could reconcile them, such as --free time_zero.",
+            "Check the prior and its unit, or free a term that could reconcile them, such as "
+            "--free time_zero.",
         )

@@ -58,9 +58,11 @@ def sides_disagree(findings: Findings) -> Iterator[Notice]:
     if tilted:
         yield Notice(
             "sides-disagree",
-            f"The two sides of the spread disagree for {listed(tilted)}: one is early and the other "
+            f"The two sides of the spread disagree for {listed(tilted)}: one is early and the "
+            "other "
             "late, as over a dipping interface.",
-            "Fit with --dip. If the near surface changes along the line, try --free receiver_statics.",
+            "Fit with --dip. If the near surface changes along the line, try --free "
+            "receiver_statics.",
         )
 
 
@@ -75,7 +77,8 @@ def scatterers_disagree(findings: Findings) -> Iterator[Notice]:
     if odd:
         yield Notice(
             "scatterers-disagree",
-            f"One velocity does not suit every hyperbola: the limbs of {listed(odd)} are too steep or too flat.",
+            f"One velocity does not suit every hyperbola: the limbs of {listed(odd)} are too steep "
+            "or too flat.",
             "Fit with --velocities each, or with --layers if velocity changes with depth.",
         )
 
@@ -114,7 +117,8 @@ def structured(findings: Findings) -> Iterator[Notice]:
     if unexplained or (smooth and white):
         yield Notice(
             "structured-residuals",
-            f"The residuals of {listed(unexplained + smooth)} are larger or more alike from pick to pick than the "
+            f"The residuals of {listed(unexplained + smooth)} are larger or more alike from pick "
+            "to pick than the "
             f"error model allows, so the intervals are too narrow. The cause may be {causes}.",
             "Use the default noise model."
             if white
@@ -123,7 +127,8 @@ def structured(findings: Findings) -> Iterator[Notice]:
     elif smooth:
         yield Notice(
             "structured-residuals",
-            f"The residuals of {listed(smooth)} follow a smooth curve. The intervals are widened as if the "
+            f"The residuals of {listed(smooth)} follow a smooth curve. The intervals are widened "
+            "as if the "
             f"picks drifted, but the cause may be {causes}, which would bias the answer.",
             "Try --layers auto, --dip, --target or --free as fits the case, and compare the fits.",
         )

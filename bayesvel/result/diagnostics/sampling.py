@@ -24,7 +24,8 @@ def not_converged(findings: Findings) -> Iterator[Notice]:
         yield Notice(
             "not-converged",
             f"The sampler did not settle, even on a second, harder try; {worst} is worst. R-hat is "
-            f"{min(verdict.rhat, 999):.3f} (needs at most {MOST_RHAT}), with {verdict.ess:.0f} effective "
+            f"{min(max(verdict.rhat, verdict.noise.rhat), 999):.3f} (needs at most {MOST_RHAT}), "
+            f"with {min(verdict.ess, verdict.noise.ess):.0f} effective "
             f"draws (needs {LEAST_ESS}) and {verdict.divergences} divergences.",
             "Do not rely on the intervals. Fit fewer layers or free terms, or give priors for what "
             "the picks do not fix. If R-hat is near 1, more --draws will do.",
@@ -57,7 +58,8 @@ def _several_modes(posterior: Posterior) -> Iterator[Notice]:
         yield Notice(
             "several-modes",
             f"Separate solutions fit the picks about equally well. They differ in "
-            f"{listed(list(dict.fromkeys(apart)))}. All are in the draws, so a median may lie between them.",
+            f"{listed(list(dict.fromkeys(apart)))}. All are in the draws, so a median may lie "
+            "between them.",
             "Look at the draws, and rule solutions out with a prior or more picks.",
         )
 

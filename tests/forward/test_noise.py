@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from bayesvel.forward.kernels.noise import pick_errors
+
+
+def density(shared, residual, along, event=None, sigma=None):
+    event = np.zeros(len(along), int) if event is None else event
+    gaps = np.where(np.diff(event, prepend=-1) != 0, -1.0, np.diff(along, prepend=0.0))
+    sigma = np.ones(len(along)) if sigma is None else sigma
+    return pick_errors(np.array(shared, float), np.array(residual, float), sigma, gaps, event)
+
+
+def test_without_blunders_it_is_the_dense_normal_density():
+    rng = np.random.default_rng(0)
+    along, sigma = np.sort(np.round(rng.uniform(0, 30, 40))), rng.uniform(0.5, 2, 40)
+    residual, distance = rng.normal(size=40), abs(along - along[:, None])
+    long, short = 6.0, 6.0 * 0.8 * 2 / (2 + 6)
+    smooth = (long * np.exp(-distance / long) - short * np.exp(-distance / short)) / (long - short)
+    covariance = 1.5**2 * np.outer(sigma, sigma) * (0.75 * smooth + 0.25 * np.eye(40))
+    found = density([3, 6, 2, 0, 1.5, 1], residual, along, sigma=sigma)[0][0]
+    assert found == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(residual))
+
+
+def test_with_blunders_it_is_still_a_density():
+    def last_given_the_rest(value):
+        shared, before = [20, 5, 1, 0.1, 1, 1], [0.3, 9.0, 0.5]
+        whole = density(shared, [*before, value], np.arange(4.0))[0][0]
+        return np.exp(whole - density(shared, before, np.arange(3.0))[0][0])
+
+    parts = [(-np.inf, -5), (-5, 5), (5, np.inf)]
+    assert sum(integrate.quad(last_given_the_rest, *ends)[0] for ends in parts) == pytest.approx(1)
+
+
+def test_gradients_match_finite_differences():
+    rng = np.random.default_rng(1)
+    along, event = np.sort(rng.uniform(0, 30, 30)), np.repeat([0, 1], 15)
+    point = np.concatenate([[4, 5, 0.7, 0.05, 1.2, 0.8, 0.6, 2], rng.normal(size=30)])
+    point[[12, 25]] += [4, -15]
+    _, *gradients, checks = density(point[:8], point[8:], along, event)
+    expected = [
+        sum(s * density((p := point + s * step)[:8], p[8:], along, event)[0][0] for s in (1, -1))
+        for step in 1e-6 * np.eye(38)
+    ]
+    np.testing.assert_allclose(np.concatenate(gradients), np.array(expected) / 2e-6, atol=1e-5)
+    assert checks[17] < 1e-6

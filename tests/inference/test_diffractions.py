@@ -1,0 +1,134 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import codes, hyperbola, model_file, near, reflections, row
+
+import bayesvel as bv
+from bayesvel import classical
+
+LINE = np.linspace(-1.5, 1.5, 41)
+
+
+def fit(picks, **options):
+    return bv.fit(picks, **{"model": "diffraction", "separation": 0, "seed": 1} | options)
+
+
+def test_one_hyperbola_is_clean_and_states_its_assumption():
+    result = fit(hyperbola(LINE + 500_000, x=500_000.2))
+    assert near(result, "depth", "D", 1) and near(result, "velocity", None, 0.1)
+    assert near(result, "x", "D", 500_000.2)
+    assert not result.warnings
+    assert any("right under" in text for text in result.to_dict()["assumptions"])
+
+
+def test_the_rebar_slab_converges_with_its_bars_8_inches_apart(example):
+    assert example("rebar").converged
+    x = example("rebar").draws("x").median(("chain", "draw"))
+    assert x.size == 14
+    assert np.diff(x).mean() == pytest.approx(0.203, abs=0.001)
+
+
+def test_two_profiles_in_layers_hold_the_scatterer_that_arcs_miss(example):
+    result = example("two-profiles")
+    for name, truth in (("y", 60), ("depth", 50)):
+        found = row(result, name, "D")
+        assert found["lower"] < truth < found["upper"] < found["classical"]["arcs"]
+    assert result.to_dict()["hosts"]["D"]["R3"] > 0.99
+    assert "host-uncertain" not in codes(result)
+
+
+def test_crossing_profiles_need_no_gather_labels():
+    first = hyperbola(LINE, x=0.4, y=0.7).assign(y_m=0.0)
+    second = hyperbola(LINE, x=-0.7, y=0.4, seed=1).assign(y_m=LINE, position_m=0.0)
+    result = fit(pd.concat([first, second]))
+    assert all(near(result, n, "D", v) for n, v in (("x", 0.4), ("y", -0.7), ("depth", 1)))
+    assert result.predictions()["series"].nunique() == 2
+
+
+def test_out_of_plane_gives_the_whole_arc():
+    result = fit(hyperbola(LINE), out_of_plane=True)
+    y, depth = result.draws("y", "D"), result.draws("depth", "D")
+    assert np.hypot(y, depth).std() < 0.01
+    assert (y > 0.5).mean() > 0.25 and (y < -0.5).mean() > 0.25
+
+
+def test_a_known_radius_is_honoured_and_an_unknown_one_is_flagged():
+    picks = hyperbola(LINE / 2, depth=1.3)
+    picks["time_ns"] -= 2 * 0.3 / 0.1
+    known = fit(picks, target="cylinder", priors={"radius": "0.3 m"})
+    assert near(known, "depth", "D", 1) and "prior-dominated" not in codes(known)
+    (warning,) = (w for w in fit(picks, target="cylinder").warnings if w.code == "prior-dominated")
+    assert "radius" in warning.message
+
+
+def test_an_oblique_pipe():
+    picks = hyperbola(LINE * np.sin(np.radians(50))).assign(position_m=LINE)
+    unknown = fit(picks, target="pipe", priors={"radius": 0})
+    assert "angle" in " ".join(warning.message for warning in unknown.warnings)
+    assert row(unknown, "depth", "D")["lower"] < 1 < row(unknown, "depth", "D")["upper"]
+    known = fit(picks, target="pipe", priors={"radius": 0, "azimuth": 50})
+    assert near(known, "depth", "D", 1) and row(known, "depth", "D")["sd"] < 0.02
+
+
+def test_scatterers_that_disagree_can_have_a_velocity_each():
+    def three(velocities):
+        return pd.concat(
+            hyperbola(LINE + 4 * k, 4 * k, 1, v, event=f"D{k}", seed=k)
+            for k, v in enumerate(velocities)
+        )
+
+    unlike = three([0.09, 0.1, 0.11])
+    assert "scatterers-disagree" in codes(fit(unlike, draws=300)) - codes(
+        fit(three([0.1] * 3), draws=300)
+    )
+    each = fit(unlike, velocities="each", draws=500)
+    assert near(each, "velocity", "D0", 0.09) and near(each, "velocity", "D2", 0.11)
+
+
+@pytest.mark.parametrize(
+    ("depth", "reach", "host"), [(9.5, 30, "R1"), (10.5, 30, "R2"), (10, 0.8, None)]
+)
+def test_the_host_layer_is_inferred(depth, reach, host):
+    x, velocity = np.linspace(-reach, reach, 31), [400, 1600]
+    stack = (velocity, [10, depth - 10]) if depth > 10 else ([400], [depth])
+    time = classical.reflection_times(*stack, 2 * x).time + np.random.default_rng(3).normal(
+        0, 2e-4, 31
+    )
+    layers = reflections(
+        velocity, [10, 10], {1: np.arange(1.0, 25), 2: np.arange(2.0, 60, 2)}, 2e-4
+    )
+    picks = pd.concat([layers, pd.DataFrame({"event": "D", "position_m": x, "time_s": time})])
+    result = fit(picks, model="layers", events=["R1", "R2", "D=diffraction"], draws=500)
+    assert near(result, "depth", "D", depth)
+    assert ("host-uncertain" in codes(result)) == (host is None)
+    assert host is None or result.to_dict()["hosts"]["D"][host] > 0.95
+
+
+def test_the_fraser_readings_with_their_slopes(example):
+    uniform, layered = example("fraser"), bv.fit(model_file("fraser"), layers=2, seed=1)
+    assert near(uniform, "depth", "D", 66, 1)
+    assert row(uniform, "velocity")["classical"]["tangent"] == pytest.approx(1.786, abs=0.002)
+    assert "tangent-near-apex" in codes(uniform)
+    assert row(layered, "depth", "D")["lower"] < row(uniform, "depth", "D")["lower"]
+
+
+@pytest.mark.parametrize(
+    ("picks", "code"),
+    [
+        (hyperbola(np.linspace(0.3, 2, 25)), "one-limb"),
+        (hyperbola(LINE / 7, sigma=0.02), "short-aperture"),
+        (hyperbola(3 * LINE, velocity=0.2998), "scatterer-in-air"),
+    ],
+)
+def test_warnings(picks, code):
+    result = fit(picks, draws=300)
+    assert code in codes(result)
+    assert result.draws("velocity").max() <= 0.299792458
+
+
+@pytest.mark.parametrize("time", [20 + 0 * LINE, 30 + 10 * LINE, 5 + 20 * abs(LINE), 40 - LINE**2])
+def test_picks_that_are_no_hyperbola_give_numbers_and_a_warning(time):
+    time = time + np.random.default_rng(0).normal(0, 0.05, LINE.size)
+    result = fit(pd.DataFrame({"position_m": LINE, "time_ns": time}), draws=200)
+    assert np.isfinite(result.posterior.to_dataarray()).all()
+    assert codes(result) - {"not-converged"}

@@ -1,0 +1,145 @@
+"""The default error model, and the systematic terms."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import codes, near, reflections, row
+
+import bayesvel as bv
+
+OFFSET = np.arange(5.0, 300, 5)
+
+
+def one_layer(sigma=5e-4, offset=OFFSET, seed=0):
+    return reflections([1500], [100], {1: offset}, sigma, seed)
+
+
+def width(picks, **options):
+    depth = row(bv.fit(picks, seed=1, **options), "depth", "R1")
+    return depth["upper"] - depth["lower"]
+
+
+def drifting(seed):
+    drift = np.convolve(
+        np.random.default_rng(seed).normal(size=OFFSET.size + 60), 0.9 ** np.arange(61), "valid"
+    )
+    picks = one_layer(0.0)
+    return picks.assign(time_s=picks["time_s"] + 3e-4 * drift)
+
+
+def test_row_order_and_repeats_change_nothing():
+    picks = drifting(0)
+    plain = bv.fit(picks, seed=1, draws=200)
+    muddled = bv.fit(pd.concat([picks, picks]).sample(frac=1, random_state=0), seed=1, draws=200)
+    np.testing.assert_array_equal(plain.draws("depth"), muddled.draws("depth"))
+    assert "duplicate-picks" in codes(muddled) - codes(plain)
+
+
+@pytest.mark.parametrize("errors", ["white", "correlated"])
+def test_interpolating_picks_buys_no_precision(errors):
+    picks = one_layer() if errors == "white" else drifting(0)
+    dense = np.arange(5.0, 295.1, 1)
+    error = np.interp(dense, OFFSET, picks["time_s"] - one_layer(0.0)["time_s"])
+    denser = one_layer(0.0, dense)
+    denser["time_s"] += error
+    assert width(denser) > 0.8 * width(picks)
+    assert width(denser, noise="white") < 0.55 * width(picks, noise="white")
+
+
+def test_white_noise_on_correlated_errors_is_too_narrow_and_says_so():
+    white = bv.fit(drifting(0), noise="white", seed=1)
+    assert "structured-residuals" in codes(white) - codes(
+        bv.fit(one_layer(), noise="white", seed=1)
+    )
+    assert width(drifting(0)) > 2 * width(drifting(0), noise="white")
+
+
+def test_blunders_are_listed_by_row_and_cost_little():
+    picks = one_layer()
+    picks.loc[[0, 20, 41], "time_s"] += [0.008, -0.006, 1.5]
+    result = bv.fit(picks, seed=1)
+    (warning,) = result.warnings
+    assert warning.code == "blunders" and "rows 1, 21, 42 of" in warning.message
+    assert near(result, "depth", "R1", 100)
+    assert width(picks) < 1.3 * width(one_layer())
+
+
+def test_stated_sigmas_are_a_floor_and_exact_under_white_noise():
+    time, stated = np.hypot(OFFSET, 200) / 1500, one_layer().assign(sigma_s=5e-3)
+    jacobian = np.column_stack([-time / 1500, 400 / (1500**2 * time)])
+    expected = 2 * 1.645 * 5e-3 * np.sqrt(np.linalg.inv(jacobian.T @ jacobian)[1, 1])
+    assert width(stated, noise="white") == pytest.approx(expected, rel=0.06)
+    assert width(stated) > 0.95 * expected
+    assert width(one_layer().assign(sigma_s=5e-5)) > 0.8 * width(one_layer())
+
+
+def radar(stretch):
+    offset, rng = np.arange(0.5, 10, 0.2), np.random.default_rng(0)
+    true = (offset + 0.6) * stretch
+    times = {"air": true / 0.299792458, "ground": true / 0.1, "R1": np.hypot(true, 8) / 0.1}
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "event": label,
+                "offset_m": offset,
+                "time_ns": time - 12 + rng.normal(0, 0.1, time.size),
+            }
+        )
+        for label, time in times.items()
+    )
+
+
+@pytest.mark.parametrize("stretch", [1.0, 1.03])
+def test_direct_waves_calibrate_time_zero_offset_and_scale(stretch):
+    result = bv.fit(radar(stretch), seed=1)
+    assert near(result, "time_zero", None, -12) and near(result, "offset_shift", None, 0.6)
+    assert near(result, "distance_scale", None, stretch) and near(result, "depth", "R1", 4)
+    assert codes(result) == ({"air-speed"} if stretch > 1 else set())
+
+
+def test_receiver_statics_are_shared_between_events_and_delays_are_not():
+    offset = OFFSET[::2]
+    picks = reflections([1500, 2000], [100, 100], {1: offset, 2: offset}, 1e-4)
+    picks["time_s"] += np.tile(np.random.default_rng(1).normal(0, 1e-3, offset.size), 2)
+    picks.loc[picks["event"] == "R2", "time_s"] += 0.004
+    result = bv.fit(
+        picks, free="receiver_statics", priors={"R2": {"delay": "4 ms"}}, seed=1, draws=300
+    )
+    assert row(result, "receiver_statics")["median"] == pytest.approx(1e-3, rel=0.3)
+    assert row(result, "pick_error", "R1")["median"] < 3e-4
+    assert near(result, "depth", "R2", 200)
+
+
+def test_the_error_budget_predicts_what_refitting_shows():
+    picks, options = one_layer(1e-5), {"noise": "white", "seed": 1, "draws": 300}
+    result = bv.fit(picks, **options)
+    budget = {entry["term"]: entry["depth"]["R1"] for entry in result.to_dict()["error_budget"]}
+    changed = {
+        "time_zero": (1e-3, picks.assign(time_s=picks["time_s"] + 1e-3)),
+        "offset_shift": (0.5, picks.assign(offset_m=picks["offset_m"] - 0.5)),
+        "distance_scale": (1, picks.assign(offset_m=picks["offset_m"] / 1.01)),
+        "layering": (
+            1,
+            reflections([1500 / 1.05, 1500 / 0.95], [50, 50], {2: OFFSET}, 1e-5).assign(event="R1"),
+        ),
+    }
+    for term, (amount, other) in changed.items():
+        moved = (
+            row(bv.fit(other, **options), "depth", "R1")["median"]
+            - row(result, "depth", "R1")["median"]
+        )
+        assert budget[term] * amount == pytest.approx(moved, rel=0.1), term
+
+
+def test_a_prior_that_binds_or_decides_is_reported():
+    assert "prior-bound" in codes(
+        bv.fit(one_layer(), priors={"velocity": "1550 to 2000 m/s"}, seed=1, draws=300)
+    )
+    assert not codes(bv.fit(one_layer(), priors={"velocity": ["1000 m/s", "2 km/s"]}, seed=1))
+    assert "prior-dominated" in codes(bv.fit(one_layer(offset=OFFSET / 100), seed=1, draws=300))
+
+
+def test_milliseconds_labelled_as_seconds_are_implausible():
+    picks = one_layer()
+    result = bv.fit(picks.assign(time_s=picks["time_s"] * 1e3), seed=1, draws=100)
+    assert result.warnings[0].code == "implausible-units"
