@@ -47,7 +47,7 @@ def _posterior(gather: Gather, result: Result) -> Knots:
     if not all(label in curves and np.isfinite(curves[label]).all() for label in labels):
         raise InputError(
             "under dip, elevations or statics a result predicts only the picked traces. Select "
-            "those with traces= in read_gather, or give t0, velocity and apex in place of the result"
+            "those with traces= in read_gather, or give t0, velocity and apex instead"
         )
 
     def median(name: str, of: str | None = None) -> float:

@@ -35,14 +35,24 @@ def _slider(title: str, value: Any, ends: tuple[float, float], finest: float) ->
 
 def _curve_sliders(gather: Gather, start: dict[str, float]) -> dict[str, Any]:
     length, time, tick = gather.length_unit, gather.time_unit, gather._interval
-    latest, speed, along = gather.time[-1], start["velocity"], gather._along
-    ranges = {
+    latest, along = gather.time[-1], gather._along
+    ranges: dict[str, Any] = {
         "t0": (f"t0 ({time})", (max(gather.time[0], tick), latest), tick / 2),
-        "velocity": (f"Velocity ({length}/{time})", (speed / 10, 4 * speed), speed / 200),
         "datum": (f"Datum ({time})", (-latest / 8, latest / 4), tick),
         "apex": (f"Apex ({length})", (along.min(), along.max()), gather._spacing / 4),
     }
-    return {name: _slider(title, start[name], *rest) for name, (title, *rest) in ranges.items()}
+    sliders = {name: _slider(title, start[name], *rest) for name, (title, *rest) in ranges.items()}
+    decade = math.log10(start["velocity"])  # the start may be a mere guess, so the range is wide
+    sliders["velocity"] = widgets.FloatLogSlider(
+        start["velocity"],
+        min=decade - 1.3,
+        max=decade + 1.3,
+        step=0.001,
+        description=f"Velocity ({length}/{time})",
+        readout_format=".5~g",
+        **_WIDE,
+    )
+    return {name: sliders[name] for name in start}
 
 
 class Overlay(widgets.VBox):
@@ -50,7 +60,8 @@ class Overlay(widgets.VBox):
 
     def __init__(self, gather: Gather, start: dict[str, float]) -> None:
         self._gather, self._snapped = gather, dict[str, pd.DataFrame]()
-        self._sliders, self._shown = _curve_sliders(gather, start), ()
+        self._sliders = _curve_sliders(gather, start)
+        self._shown: Any = None
         self._make_controls(gather)
         self._canvas = FigureCanvasAgg(Figure((8, 4.6), dpi=100))
         self._axes = plot(gather, ax=self._canvas.figure.add_axes((0.1, 0.11, 0.88, 0.87)))

@@ -42,7 +42,7 @@ def _shifted_hyperbola(data: Digest, label: str, offset: np.ndarray) -> np.ndarr
 
 def _along_gather(data: Digest, label: str, offset: np.ndarray) -> Iterator[np.ndarray]:
     """One array for each interface that the event might belong to."""
-    kind, distance = data.kinds[label], abs(offset)
+    kind, distance = data.kinds[label], np.abs(offset, dtype=np.float64)
     direct = distance / _draws(data, "velocity", data.layers[0] if data.layers else None)
     if data.record["model"] == "datum":
         yield _shifted_hyperbola(data, label, offset)

@@ -28,7 +28,8 @@ def overview(result: Result) -> Figure:
     figure = pyplot.figure(figsize=(11, 5.5), layout="constrained", FigureClass=_ShownOnce)
     panels = figure.subplot_mosaic("pg;pg;rg", width_ratios=[5, 4])
     picks(result, panels["p"])
-    residuals(result, panels["r"])
+    if key := residuals(result, panels["r"]).get_legend():
+        key.remove()  # it would hide the points, whose colours are named above
     ground = section if data.scatterers or data.has("dip") else velocity
     (anomaly if data.lateral else ground)(result, panels["g"])
     return figure

@@ -120,6 +120,14 @@ def _draw_points(ax: Axes, points: np.ndarray, table: pd.DataFrame, dark: bool) 
     return {"Probable blunder": crosses[0]}
 
 
+def _event_key(table: pd.DataFrame) -> dict[str, Any]:
+    shades = dict(zip(table["event"], _shades(table), strict=True))
+    if not 1 < len(shades) <= 5:
+        return {}
+    # The space keeps Matplotlib from hiding a label that starts with an underscore.
+    return {f" {label[:14]}": style.symbol("o", shade, ms=4) for label, shade in shades.items()}
+
+
 def _name_events(ax: Axes, table: pd.DataFrame) -> None:
     events = table.groupby("event").indices
     along, time = table["along"].to_numpy(), table["time"].to_numpy()
@@ -148,10 +156,13 @@ def picks(result: Result, ax: Axes | None = None, *, events: Iterable[str] | Non
     order = slice(None, None, -1 if stacking and not data.lateral else 1)  # time runs downward
     ax = style.axes(ax, *labels[order])
     _draw_curves(ax, data, table, order)
-    blunders = _draw_points(ax, table[["along", "time"]].to_numpy()[:, order], table, dark=True)
+    points = table[["along", "time"]].to_numpy()[:, order]
+    blunders = _draw_points(ax, points, table, dark=not data.lateral)
+    if data.lateral:  # its curves cross, so only colour tells them apart
+        style.legend(ax, _event_key(table))
+        return ax
     _name_events(ax, table)
-    if not data.lateral:
-        style.downward(ax)
+    style.downward(ax)
     entries = {"Pick": style.symbol("."), "Posterior, 90 %": style.swatch(style.BLUE, 0.4)}
     style.legend(ax, entries | blunders)
     return ax
@@ -171,11 +182,7 @@ def residuals(
     ax.add_collection(LineCollection(edges, colors=colours, linewidths=0.7, alpha=0.6))
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     entries = _draw_points(ax, table[["along", "residual"]].to_numpy(), table, dark=False)
-    labels = dict(zip(table["event"], shades, strict=True))
-    if 1 < len(labels) <= 5:
-        # The space keeps Matplotlib from hiding a label that starts with an underscore.
-        entries |= {f" {label[:14]}": style.symbol("o", c, ms=4) for label, c in labels.items()}
     if timed:
         style.downward(ax)
-    style.legend(ax, entries)
+    style.legend(ax, entries | _event_key(table))
     return ax

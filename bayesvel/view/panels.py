@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import matplotlib
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -57,7 +57,7 @@ def _ground(data: Digest) -> Iterator[Panel]:
             ("sd", "The anomaly's standard deviation."),
             ("resolution", "Resolution: 0 where the picks say nothing, 1 where they decide."),
         ):
-            yield Panel(partial(lateral.anomaly, show=show), caption)
+            yield Panel(partial(lateral.anomaly, show=cast(Any, show)), caption)
         yield Panel(lateral.relief, "The reflectors' relief, coloured as their picks are.")
         return
     if data.has("depth") and data.line:

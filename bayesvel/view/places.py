@@ -44,13 +44,13 @@ def _draw_clouds(ax: Axes, data: Digest, view: np.ndarray) -> dict[str, Any]:
         for method, depth in data.classical("depth", label).items():
             along = x.get(method, next(iter(x.values()), np.median(place[0])))
             points[words(method)].append(view @ [along, y.get(method, line), depth])
-    dots = np.hstack(clouds)
-    ax.plot(*dots, "o", color=style.BLUE, ms=2.2, mew=0, alpha=0.22, rasterized=True, zorder=3)
+    dots, size = np.hstack(clouds), 3.5 if len(clouds) < 6 else 2.2
+    ax.plot(*dots, "o", color=style.BLUE, ms=size, mew=0, alpha=0.2, rasterized=True, zorder=3)
     for label, cloud in zip(data.scatterers, clouds, strict=True):
-        if 1 < len(clouds) <= style.MOST_LABELS:
+        if len(clouds) <= style.MOST_LABELS and len(data.kinds) > 1:
             top = cloud[:, np.argsort(cloud[1])[cloud.shape[1] // 50]]
             turn = 90 * (len(clouds) > 6)
-            style.tag(ax, style.plain(label, 14), *top, (0, 12), rotation=turn)
+            style.tag(ax, style.plain(label, 14), top[0], top[1], (0, 12), rotation=turn)
     entries = {"Posterior draws": style.symbol("o", style.BLUE, markersize=3)}
     return entries | style.mark_classical(ax, points)
 
@@ -71,16 +71,17 @@ def _draw_interfaces(ax: Axes, data: Digest, ends: tuple[float, float]) -> dict[
     deepest = [data.rows["depth", label]["upper"] for label in data.scatterers]
     bottom, top, entries = finite(np.append(bands, [*deepest, 0])).max(), 0.0, {}
     for layer, (lower, median, upper) in zip(data.layers, bands, strict=True):
-        base = median.mean() if np.isfinite(median).all() else 1.2 * bottom
+        base = median[-1] if np.isfinite(median).all() else 1.2 * bottom
         if np.isfinite(median).all():
             band = ax.fill_between(x, lower, upper, color=style.SKY, alpha=0.55, linewidth=0)
             ax.plot(x, median, color=style.BLUE, linewidth=1.2)
             entries["Interface, 90 %"] = band
         row = data.rows.get(("velocity", layer))
         if row and base - top > bottom / 14:
-            text = f"{style.plain(layer, 20)}: {rounded(row['median'], spread(row))} {data.speed}"
+            speeds = dict.fromkeys(rounded(row[end], spread(row)) for end in ("lower", "upper"))
+            text = f"{style.plain(layer, 20)}: {' to '.join(speeds)} {data.speed}"
             middle = (top + base) / 2
-            ax.text(x.mean(), middle, text, ha="center", va="center", size="small", c="#444444")
+            ax.text(x[-1], middle, text, ha="right", va="center", size="small", c="#444444")
             ax.update_datalim([(x.mean(), base)])
         top = base
     if data.has("dip"):
@@ -105,10 +106,10 @@ def section(result: Result, ax: Axes | None = None) -> Axes:
         entries = _draw_interfaces(ax, data, ends) if data.layers else {}
         if data.scatterers:
             entries |= _draw_clouds(ax, data, np.array([_X, _DEPTH]))
-        elif data.line:
+        elif data.has("dip"):
             shots = thinned(data.table["source_x"].unique(), 60)
             entries["Shot"] = ax.plot(shots, 0 * shots, "v", color=style.INK, clip_on=False)[0]
-        else:
+        elif not data.line:
             ax.set(xticks=[], xlabel="")
         ax.plot(ends, [0, 0], color=style.INK, linewidth=0.8)
     ax.margins(0.03, 0.06)

@@ -96,11 +96,11 @@ def _draw_layers(ax: Axes, data: Digest) -> dict[str, Any]:
         if np.isfinite(upper):
             band = ax.axhspan(lower, upper, color=style.GREY, alpha=0.2, lw=0.5, zorder=-1)
             entries["Interface, 90 %"] = band
-    for number, (method, own) in enumerate(steps.items()):
-        shade = style.classical_style(number)["color"]
+    for method, own in steps.items():
+        shade = style.classical_style(method)["color"]
         corners = np.minimum(own, [np.inf, bottom])
         entries[method] = ax.plot(*corners.T, "--", color=shade, linewidth=1.4)[0]
-    entries |= style.mark_classical(ax, points, len(steps))
+    entries |= style.mark_classical(ax, points)
     ax.set(xlim=(low, high), ylim=(bottom, 0))
     if data.has("dip") or data.has("datum"):
         where = "below the datum" if data.has("datum") else f"at x = {x:g}"
@@ -129,8 +129,8 @@ def _draw_alone(ax: Axes, data: Digest) -> dict[str, Any]:
     fixed = _span(draws, []) if np.ptp(draws) == 0 else None
     counts, edges = np.histogram(draws, 40, fixed, density=True)
     entries: dict[str, Any] = {"Posterior": ax.stairs(counts, edges, fill=True, color=style.SKY)}
-    for number, (method, value) in enumerate(estimates.items()):
-        shade = style.classical_style(number)["color"]
+    for method, value in estimates.items():
+        shade = style.classical_style(words(method))["color"]
         entries[words(method)] = ax.axvline(value, color=shade, linestyle="--")
     ax.set(ylabel="Probability density", yticks=[])
     return entries

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from bayesvel.result.result import Result
 from bayesvel.result.text import printable
 from bayesvel.view import recipe, tables
-from bayesvel.view.digest import Digest, digest
+from bayesvel.view.digest import Digest, digest, thinned
 
 _MODELS = {
     "layers": "Layer velocities and depths",
@@ -69,7 +69,6 @@ def _figure(result: Result, panel: Any) -> dict[str, str]:
 
 def _budget(data: Digest) -> dict[str, Any]:
     from bayesvel.view.budget import effects, signed
-    from bayesvel.view.digest import thinned
 
     events = thinned(data.targets, _BUDGET_COLUMNS)
     widths = [data.rows["depth", of]["upper"] - data.rows["depth", of]["lower"] for of in events]
@@ -98,6 +97,7 @@ def render_report(result: Result) -> str:
         .render(
             content,
             title=_MODELS[data.record["model"]],
+            lateral=data.lateral,
             count=len(data.table),
             figures=figures,
             alternatives=tables.alternatives(data),

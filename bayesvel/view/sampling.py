@@ -11,7 +11,15 @@ from bayesvel.view import style
 from bayesvel.view.digest import Digest, Name, digest, finite, quantiles, thinned, words
 
 # What a depth may trade against, leaving out mere restatements of it such as thickness.
-_CAUSES = ("velocity", "datum", "time_zero", "offset_shift", "distance_scale", "delay", "dip")
+_CAUSES: tuple[str, ...] = (
+    "velocity",
+    "datum",
+    "time_zero",
+    "offset_shift",
+    "distance_scale",
+    "delay",
+    "dip",
+)
 _CAUSES += ("radius", "azimuth", "y", "anomaly_amplitude", "lateral_scale", "depth_scale")
 _MOST_ROWS = 6
 
@@ -21,8 +29,8 @@ def leading(data: Digest) -> list[Name]:
     deepest = data.targets[-1] if data.targets else None
     rounds: dict[Name, tuple[int, int]] = {}
     for rank, wanted in enumerate(("depth", *_CAUSES, "pick_error")):
-        own = [name for name in data.rows if name[0] == wanted and data.varies(name)]
-        own = sorted(reversed(own), key=lambda name: name[1] != deepest)
+        own = [name for name in reversed(data.rows) if name[0] == wanted and data.varies(name)]
+        own.sort(key=lambda name: name[1] != deepest)
         noise = wanted == "pick_error"
         rounds |= {
             name: (turn + noise, rank) for turn, name in enumerate(own[: 1 if noise else 30])
@@ -114,7 +122,7 @@ def priors(result: Result, ax: Axes | None = None) -> Axes:
     for row, name in enumerate(names):
         both = [finite(data.prior[name]), finite(data.draws(*name))]
         limits = np.array([np.quantile(values, (0.01, 0.99)) for values in both])
-        low, high = limits.min(), limits.max()
+        low, high = float(limits.min()), float(limits.max())
         logarithmic = low > 0 and high > 20 * low
         ends = np.log([low, high]) if logarithmic else np.array([low, high])
         both = [np.log(values[values > 0]) if logarithmic else values for values in both]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH, _HEIGHT = 64, 16
-_MARKS = "ox+*#@%&=abcdefghkmnpqrsuvwyz"
+_MARKS = "ox+*#@%&abcdefghkmnpqrsuvwyz"
 _PLACES = ("position", "receiver_x", "offset")
 
 

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayesvel.result.text import printable
+from bayesvel.view.digest import words
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
@@ -24,7 +25,15 @@ PANEL = "report panel"  # the id of axes that have room for a legend above them
 MOST_LABELS = 16
 MOST_VECTORS = 1200  # beyond so many markers a bitmap is smaller and faster
 
-_CLASSICAL = ((VERMILION, "D"), (INK, "s"), (PURPLE, "^"), (GREEN, "v"), (ORANGE, "o"))
+# Methods that can meet in one plot differ in both colour and shape.
+_CLASSICAL = {
+    words("stacking"): (INK, "s"),
+    words("slant"): (PURPLE, "^"),
+    words("intercept"): (GREEN, "o"),
+    words("two_point"): (ORANGE, "p"),
+    words("tangent"): (GREEN, "v"),
+    words("least_squares"): (VERMILION, "o"),
+}
 
 
 def plain(text: object, most: int = 60) -> str:
@@ -60,30 +69,30 @@ def swatch(shade: str, alpha: float = 1.0) -> Patch:
 
 
 def symbol(marker: str, shade: str = INK, **style: Any) -> Line2D:
-    return Line2D([], [], marker=marker, color=shade, **({"linestyle": ""} | style))
+    style.setdefault("linestyle", "")
+    return Line2D([], [], marker=marker, color=shade, **style)
 
 
-def classical_style(number: int) -> dict[str, Any]:
+def classical_style(method: str) -> dict[str, Any]:
     """Classical answers are hollow markers, told apart by shape as well as colour."""
-    shade, marker = _CLASSICAL[number % len(_CLASSICAL)]
+    shade, marker = _CLASSICAL.get(method, (VERMILION, "D"))
     return {"color": shade, "marker": marker, "fillstyle": "none", "markersize": 5, "zorder": 4}
 
 
-def mark_classical(
-    ax: Axes, points: Mapping[str, Sequence[tuple[float, float]]], first: int = 0
-) -> dict[str, Any]:
+def mark_classical(ax: Axes, points: Mapping[str, Sequence[tuple[float, float]]]) -> dict[str, Any]:
     return {
-        method: ax.plot(*np.transpose(own), linestyle="", **classical_style(number))[0]
-        for number, (method, own) in enumerate(points.items(), first)
+        method: ax.plot(*np.transpose(own), linestyle="", **classical_style(method))[0]
+        for method, own in points.items()
     }
 
 
 def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
     if not entries:
         return
-    place: dict[str, Any] = {"framealpha": 0.85, "edgecolor": "none"}
+    place: dict[str, Any] = {"framealpha": 0.95, "edgecolor": PALE}
     if ax.get_gid() == PANEL:
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "frameon": False}
+        columns = len(entries) if sum(len(label) + 6 for label in entries) < 62 else 3
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": columns, "frameon": False}
         place |= {"borderaxespad": 0.1, "borderpad": 0.2, "columnspacing": 1, "labelspacing": 0.2}
     labels = [plain(label) for label in entries]
     ax.legend(
@@ -102,8 +111,8 @@ def tag(ax: Axes, text: str, x: float, y: float, shift: tuple[int, int], **style
         "ha": ("center", "left", "right")[np.sign(shift[0])],
         "va": ("center", "bottom", "top")[np.sign(shift[1])],
     }
-    style = {"fontsize": "small", "color": INK, "zorder": 6} | sides | style
-    ax.annotate(text, (x, y), shift, textcoords="offset points", **style)
+    style |= sides
+    ax.annotate(text, (x, y), shift, textcoords="offset points", size="small", zorder=6, **style)
 
 
 def rows_only(ax: Axes, count: int) -> None:

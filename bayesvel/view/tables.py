@@ -32,13 +32,22 @@ def headline(data: Digest) -> list[str]:
             f"{which} of {len(depths)} is {row['of']}, at {_interval(row)}."
             for which, row in (("The shallowest", depths[0]), ("The deepest", depths[-1]))
         ]
-    sentences = sentences[:_MOST_ANSWERS]
-    for row in data.parameters:
-        if row["name"] == "slowness_anomaly":
-            place = "x = {x:.4g} {0} and depth {depth:.4g} {0}"
-            where = place.format(data.length, **data.record["peak"]).replace("e+0", "e")
-            sentences.insert(0, f"The strongest anomaly, at {where}, is {_interval(row)}.")
-    return sentences
+    return [*([_anomaly(data)] if data.lateral else []), *sentences[:_MOST_ANSWERS]]
+
+
+def _anomaly(data: Digest) -> str:
+    """As a share of the background, since a slowness means little at a glance."""
+    peak = data.record["peak"]
+    row = next(row for row in data.parameters if row["name"] == "slowness_anomaly")
+    bases = data.table.groupby("event")["depth_median"].mean().sort_values()
+    layer = bases.index[min((bases < peak["depth"]).sum(), len(bases) - 1)]
+    percent = 100 * data.rows["velocity", layer]["median"]
+    share = {key: percent * row[key] for key in ("median", "lower", "upper")} | {"unit": "%"}
+    x, depth = (f"{rounded(peak[name])} {data.length}" for name in ("x", "depth"))
+    return (
+        f"The strongest anomaly, at x = {x} and depth {depth}, changes slowness by "
+        f"{_interval(share)}."
+    )
 
 
 def _estimate(method: str, value: float | None, row: Row) -> dict[str, Any]:
