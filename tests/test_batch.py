@@ -20,6 +20,8 @@ from bayesvel.batch import cluster, naming
 from bayesvel.batch.items import list_sources, make_items
 from bayesvel.batch.section import draw_section
 from bayesvel.batch.work import fit_item
+from bayesvel.spec.modelfile import read_input
+from bayesvel.spec.survey import select
 
 distributed = pytest.importorskip("distributed")
 
@@ -268,6 +270,14 @@ def test_a_prior_goes_to_its_own_item():
     items = items_of(hyperbolas(), priors=priors, **OPTIONS)
     assert items["e"].options["priors"] == priors
     assert items["a"].options["priors"] == {"velocity": "dry sand"}
+
+
+def test_an_items_options_take_the_same_picks_from_its_file():
+    lines = pd.concat(hyperbolas().assign(gather=line) for line in (1, 2))
+    for source, options in ((lines, OPTIONS), (MODELS / "dipping/picks.csv", {})):
+        for item in items_of(source, **options).values():
+            chosen = select(*read_input(source, item.options))[0]
+            assert chosen["row"].tolist() == item.picks.table["row"].tolist()
 
 
 def test_how_one_file_is_divided(tmp_path):

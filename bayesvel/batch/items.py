@@ -20,7 +20,7 @@ from bayesvel.spec.options import Spec
 from bayesvel.spec.survey import gather_labels, select
 
 DIVISIONS = ("file", "gather", "hyperbola")
-_SPENT = {"picks", "events", "gathers", "earth", "survey", "plan"}  # no use to an item's fit
+_SPENT = {"picks", "events", "gathers", "earth", "survey", "plan"}  # used up in making items
 _FEWEST = 3  # picks in a typical shot, below which the sources are those of a midpoint gather
 
 
@@ -41,7 +41,8 @@ class Item:
         picks, table = self.picks, self.picks.table
         columns = {name: table[name].tolist() for name in table if name not in ("file", "row")}
         units = [picks.length_unit, picks.time_unit]
-        facts = [__version__, self.options, units, dict(picks.kinds), columns]
+        options = {k: v for k, v in self.options.items() if k not in ("events", "gathers")}
+        facts = [__version__, options, units, dict(picks.kinds), columns]
         return naming.digest(json.dumps(facts, sort_keys=True, default=str))
 
     @property
@@ -134,6 +135,15 @@ def _options(spec: Spec, key: str, absent: set[str]) -> dict[str, Any]:
     return options | {"seed": int(naming.digest(f"{spec.seed or 0} {key}"), 16) % 2**31}
 
 
+def _selection(whole: pd.DataFrame, rows: pd.DataFrame, picks: Picks) -> dict[str, list[str]]:
+    """The options that take an item's rows from its file, so that its report can be repeated."""
+    events = sorted(set(rows["event"]))
+    found = {"events": [f"{e}={picks.kinds[e]}" if e in picks.kinds else e for e in events]}
+    if whole["event"].isin(events).sum() > len(rows):
+        found["gathers"] = sorted(set(gather_labels(rows, picks)))
+    return found
+
+
 def _divide(source: Source, by: str | None, alone: bool, options: Mapping[str, Any]) -> list[Item]:
     picks, spec = read_input(source.content, options)
     table, kinds = select(picks, spec)
@@ -147,13 +157,9 @@ def _divide(source: Source, by: str | None, alone: bool, options: Mapping[str, A
         events = set(rows["event"])
         own = {event: kinds[event] for event in sorted(events)} if "time" in rows else {}
         label = part if part and alone else "/".join(filter(None, (source.label, part)))
-        items.append(
-            Item(
-                label,
-                replace(picks, table=rows.reset_index(drop=True), kinds=own),
-                _options(spec, part or source.stem, kinds.keys() - events),
-            )
-        )
+        subset = replace(picks, table=rows.reset_index(drop=True), kinds=own)
+        settings = _options(spec, part or source.stem, kinds.keys() - events)
+        items.append(Item(label, subset, settings | _selection(picks.table, rows, subset)))
     return items
 
 

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bayesvel.result.text import printable
 from bayesvel.units import parse_unit
+from bayesvel.view import style
 
 Entry = Mapping[str, Any]
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 _MOST_TICKS = 30
+_LONGEST = 24  # characters of a label
 _FAILED = "#b00020"
 
 
@@ -34,12 +34,6 @@ class Point(NamedTuple):
     median: float
     upper: float
     converged: bool
-
-
-def _as_text(label: str) -> str:
-    """A label is never mathematics, and never wider than the figure."""
-    label = printable(label).replace("\n", " ")
-    return (label if len(label) <= 24 else f"{label[:10]}…{label[-13:]}").replace("$", r"\$")
 
 
 def _scale(entry: Entry, unit: str) -> float:
@@ -97,8 +91,8 @@ def _draw(axes: Axes, points: list[Point], colour: str, gaps: list[float]) -> No
         axes.plot(along[order], middle, color=colour, linewidth=1, zorder=1)
 
 
-def _key(label: str, colour: str, **style: Any) -> Line2D:
-    return Line2D([], [], **({"marker": "o", "linestyle": ""} | style), color=colour, label=label)
+def _key(label: str, colour: str, marker: str = "o", **look: Any) -> Line2D:
+    return style.symbol(marker, colour, label=label, **look)
 
 
 def draw_section(entries: Sequence[Entry]) -> Figure:
@@ -112,17 +106,19 @@ def draw_section(entries: Sequence[Entry]) -> Figure:
         series.setdefault(point.reflector, []).append(point)
     keys = []
     for number, (reflector, points) in enumerate(series.items()):
-        colour = _COLOURS[number % len(_COLOURS)]
+        colour = style.colour(number)
         gaps = [x for e, x in placed if all(row["of"] != reflector for row in e["parameters"])]
         _draw(axes, points, colour, gaps)
-        keys.append(_key("scatterers" if reflector is None else _as_text(reflector), colour))
-    keys = keys[: 2 * len(_COLOURS)]
+        keys.append(
+            _key("scatterers" if reflector is None else style.plain(reflector, _LONGEST), colour)
+        )
+    keys = keys[: style.MOST_LABELS]
     if any(entry["status"] == "not-converged" for entry in entries):
-        keys.append(_key("not converged", "#555555", markerfacecolor="white"))
+        keys.append(_key("not converged", style.GREY, markerfacecolor="white"))
     if failures := sum(entry["folder"] is None for entry in entries):
         failed = [x for entry, x in placed if entry["folder"] is None]
-        style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-        axes.plot(failed, [1] * len(failed), "x", color=_FAILED, **style)
+        edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        axes.plot(failed, [1] * len(failed), "x", color=_FAILED, **edge)
         keys.append(_key(f"failed ({failures})", _FAILED, marker="x"))
     if keys:
         figure.legend(handles=keys, loc="outside right upper", frameon=False)
@@ -140,5 +136,5 @@ def _label(axes: Axes, entries: Sequence[Entry], line: Line, unit: str) -> None:
     axes.ticklabel_format(useOffset=False, style="plain")
     if line.title.startswith("Items"):
         ticks = range(0, len(entries), -(-len(entries) // _MOST_TICKS))
-        labels = [_as_text(entries[tick]["item"]) for tick in ticks]
+        labels = [style.plain(entries[tick]["item"], _LONGEST) for tick in ticks]
         axes.set_xticks(ticks, labels, rotation=45, ha="right", rotation_mode="anchor")
