@@ -69,7 +69,7 @@ def _corrected(gather: Gather, knots: Knots, stretch: float | None) -> np.ndarra
     below = np.where((vertical > datum) & (vertical > 0), vertical - datum, np.nan)
     corrected = np.zeros_like(gather.amplitude)
     for row, (trace, bend) in enumerate(zip(gather.amplitude, knots.bend[order].T, strict=True)):
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             square = below * (below + np.interp(vertical, knots.t0[order], bend) / vertical)
             source = (datum + np.sqrt(square) - vertical[0]) / gather._interval
         keep = (source >= 0) & (source <= trace.size - 1)

@@ -47,9 +47,9 @@ def _curve_sliders(gather: Gather, start: dict[str, float]) -> dict[str, Any]:
         start["velocity"],
         min=decade - 1.3,
         max=decade + 1.3,
-        step=0.001,
+        step=0.0002,
         description=f"Velocity ({length}/{time})",
-        readout_format=".5~g",
+        readout_format=".4r",
         **_WIDE,
     )
     return {name: sliders[name] for name in start}

@@ -103,7 +103,7 @@ def _draw_layers(ax: Axes, data: Digest) -> dict[str, Any]:
     entries |= style.mark_classical(ax, points)
     ax.set(xlim=(low, high), ylim=(bottom, 0))
     if data.has("dip") or data.has("datum"):
-        where = "below the datum" if data.has("datum") else f"at x = {x:g}"
+        where = "below the datum" if data.has("datum") else f"at x = {x:.8g}"
         ax.set_ylabel(f"Depth {where} ({data.length})")
     return entries
 

@@ -80,10 +80,12 @@ def classical_style(method: str) -> dict[str, Any]:
 
 
 def mark_classical(ax: Axes, points: Mapping[str, Sequence[tuple[float, float]]]) -> dict[str, Any]:
-    return {
-        method: ax.plot(*np.transpose(own), linestyle="", **classical_style(method))[0]
-        for method, own in points.items()
-    }
+    marks = {}
+    for method, own in points.items():
+        (marks[method],) = ax.plot(*np.transpose(own), linestyle="", **classical_style(method))
+        if len(own) > 2 * MOST_LABELS:  # at full size they would hide the posterior
+            marks[method].set(markersize=2, markeredgewidth=0.4)
+    return marks
 
 
 def legend(ax: Axes, entries: Mapping[str, Any]) -> None:

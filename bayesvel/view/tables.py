@@ -57,7 +57,7 @@ def _estimate(method: str, value: float | None, row: Row) -> dict[str, Any]:
 
 
 def _line(data: Digest, row: Row) -> dict[str, Any]:
-    place = f" at x = {row['at']:g} {data.length}" if "at" in row else ""
+    place = f" at x = {row['at']:.10g} {data.length}" if "at" in row else ""
     name = "depth" if row["name"] == "depth_at_shot" else row["name"]
     if row["median"] is None:
         interval = ""
