@@ -16,13 +16,15 @@ from bayesvel.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
+_PATIENCE = 300  # seconds without a local worker
+_UNREMARKED = 5  # seconds without a remote one
 
 Say = Callable[[str], None]
 
 
 class Cluster(NamedTuple):
     client: Any
-    check: Callable[[], None]  # raises if no worker will ever come
+    check: Callable[[float], None]  # given the seconds without a worker; raises if none will come
 
 
 def check_choice(scheduler: Any, workers: int | None) -> None:
@@ -67,7 +69,7 @@ def _listen(stream: Any, last: deque[str], say: Say) -> None:
 
 
 @contextmanager
-def _workers(address: str, count: int, say: Say) -> Iterator[Callable[[], None]]:
+def _workers(address: str, count: int, say: Say) -> Iterator[Callable[[float], None]]:
     last: deque[str] = deque(maxlen=5)
     with tempfile.TemporaryDirectory(prefix="bayesvel-", ignore_cleanup_errors=True) as scratch:
         process = subprocess.Popen(
@@ -77,14 +79,18 @@ def _workers(address: str, count: int, say: Say) -> Iterator[Callable[[], None]]
             stderr=subprocess.STDOUT,
             errors="replace",
             env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "MPLBACKEND": "agg"},
+            | {
+                "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
+                "MPLBACKEND": "agg",
+                "TMPDIR": scratch,
+            },
             start_new_session=True,  # Ctrl-C reaches the batch alone, which then stops the workers
         )
         listener = threading.Thread(target=_listen, args=(process.stdout, last, say), daemon=True)
         listener.start()
 
-        def check() -> None:
-            if process.poll() is not None:
+        def check(deserted: float) -> None:
+            if process.poll() is not None or deserted > _PATIENCE:
                 listener.join(1)
                 raise OSError(
                     "the local workers stopped. Run the same command to do the rest. "
@@ -126,6 +132,19 @@ def _local(count: int, say: Say) -> Iterator[Cluster]:
         yield Cluster(client, check)
 
 
+def _remark(say: Say) -> Callable[[float], None]:
+    """Someone else's workers may be hours away in a queue, so the batch waits, and says why."""
+    said = False
+
+    def check(deserted: float) -> None:
+        nonlocal said
+        if deserted > _UNREMARKED and not said:
+            say("The scheduler has no workers; waiting for one.")
+        said = deserted > _UNREMARKED
+
+    return check
+
+
 @contextmanager
 def connect(scheduler: Any, workers: int, say: Say) -> Iterator[Cluster]:
     """`scheduler` is an address, a `distributed.Client`, which stays open, or None."""
@@ -145,9 +164,7 @@ def connect(scheduler: Any, workers: int, say: Say) -> Iterator[Cluster]:
                 "leave --scheduler out to use this machine"
             ) from None
     try:
-        if not client.nthreads():
-            say("The scheduler has no workers yet; waiting for one.")
-        yield Cluster(client, lambda: None)
+        yield Cluster(client, _remark(say))
     finally:
         if client is not scheduler:
             client.close()

@@ -2,6 +2,7 @@
 
 import pickle
 import queue
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -18,11 +19,11 @@ _LOST = "the connection to the scheduler was lost. Run the same command to do th
 _KILLED = "its worker died each time that it was tried, perhaps for lack of memory"
 
 
-def _width(client: Any) -> int:
+def _threads(client: Any) -> int:
     """Workers may join and leave at any time."""
     if client.status != "running":
         raise OSError(_LOST)
-    return _AHEAD * max(1, sum(client.nthreads().values()))
+    return sum(client.nthreads().values())
 
 
 def _outcome(future: Any) -> Outcome:
@@ -50,10 +51,13 @@ def _stream(
     client, waiting = cluster.client, deque(items)
     flying: dict[Any, Item] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    staffed = time.monotonic()
     try:
         while waiting or flying:
-            cluster.check()
-            width = min(_width(client), 1 if alone else len(items))
+            if threads := _threads(client):
+                staffed = time.monotonic()
+            cluster.check(time.monotonic() - staffed)
+            width = 1 if alone else _AHEAD * max(1, threads)
             while waiting and len(flying) < width:
                 item = waiting.popleft()
                 future = client.submit(fit_item, __version__, pickle.dumps(job(item)), pure=False)

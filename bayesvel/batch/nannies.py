@@ -5,7 +5,9 @@ script is never run twice and needs no `__main__` guard.
 """
 
 import asyncio
+import os
 import sys
+import threading
 
 from bayesvel.batch.cluster import LOOPBACK
 
@@ -15,28 +17,35 @@ _SETTINGS = {
 }
 
 
-async def _keep(address: str, count: int, scratch: str) -> None:
-    import dask
+async def _keep_one(address: str, scratch: str) -> None:
+    """A nanny restarts a worker that dies. One whose worker was told to stop is replaced."""
     from distributed import Nanny
 
-    dask.config.set(_SETTINGS)
-    nannies = [
-        # Workers hold no data to spill, so one paused for its memory would never go on.
-        Nanny(
+    while True:
+        nanny = await Nanny(
             address,
             nthreads=1,
-            memory_limit=0,
+            memory_limit=0,  # with no data to spill, a worker paused for memory would never go on
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
             local_directory=scratch,
         )
-        for _ in range(count)
-    ]
-    await asyncio.gather(*(nanny.start() for nanny in nannies))
-    # The pipe closes when the batch ends, however it ends.
-    await asyncio.to_thread(sys.stdin.read)
-    await asyncio.gather(*(nanny.close(timeout=1) for nanny in nannies), return_exceptions=True)
+        await nanny.finished()
+
+
+async def _keep(address: str, count: int, scratch: str) -> None:
+    import dask
+
+    dask.config.set(_SETTINGS)
+    await asyncio.gather(*(_keep_one(address, scratch) for _ in range(count)))
+
+
+def _end_with_the_batch() -> None:
+    """The pipe closes however the batch ends, and the workers end when this process does."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
 
 
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_batch, daemon=True).start()
     asyncio.run(_keep(sys.argv[1], int(sys.argv[2]), sys.argv[3]))
