@@ -1,7 +1,11 @@
 """`bayesvel batch`: a whole survey, one fit an item."""
 
 import json
+import signal
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +16,25 @@ from bayesvel.cli.options import FIT, Json, keywords, with_options
 
 ITEM_FAILED = 2
 INTERRUPTED = 130
+_CLOSING_SECONDS = 10
+
+
+@contextmanager
+def _one_interrupt() -> Iterator[None]:
+    """A second Ctrl-C while Dask is closing would leave it hanging for a minute."""
+    until = 0.0
+
+    def interrupt(*_: Any) -> None:
+        nonlocal until
+        if time.monotonic() >= until:
+            until = time.monotonic() + _CLOSING_SECONDS
+            raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @with_options(FIT)
@@ -45,16 +68,17 @@ def batch(
     from bayesvel.batch import fit_many
 
     try:
-        found = fit_many(
-            files,
-            out,
-            by=by,
-            workers=workers,
-            scheduler=scheduler,
-            reports=reports,
-            overwrite=overwrite,
-            **keywords(options),
-        )
+        with _one_interrupt():
+            found = fit_many(
+                files,
+                out,
+                by=by,
+                workers=workers,
+                scheduler=scheduler,
+                reports=reports,
+                overwrite=overwrite,
+                **keywords(options),
+            )
     except KeyboardInterrupt:
         print("bayesvel: interrupted. Run the same command to do the rest.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
