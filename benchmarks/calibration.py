@@ -25,7 +25,8 @@ def one_earth(job):
     model, errors, seed = job
     case = MODELS[model](np.random.default_rng([seed, CELLS.index((model, errors))]), errors)
     rows = []
-    for noise in ("correlated", "white"):
+    # White noise fails plainly on the other errors, so a quarter of those earths will do.
+    for noise in ("correlated", "white")[: 1 + (errors == "white" or seed % 4 == 0)]:
         began = time.process_time()
         result = bv.fit(case.picks, noise=noise, seed=seed, cores=1, **case.options)
         (found,) = (

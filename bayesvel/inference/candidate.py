@@ -1,12 +1,13 @@
 """One peak of one model: found, sampled and weighed."""
 
+import math
 import sys
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bayesvel.inference.convergence import Convergence, Mixing, judge, mixings
+from bayesvel.inference.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixing, judge, mixings
 from bayesvel.inference.declare import Choice, declare
 from bayesvel.inference.density import Density
 from bayesvel.inference.evidence import log_evidence
@@ -18,6 +19,8 @@ from bayesvel.inference.start import MOST_DENSE, Peak, find_peaks
 from bayesvel.names import Key
 
 _SMALL = 30  # unknowns
+_LONGEST = 12  # times the first try
+_HARDER_BUDGET = 2e8  # gradients times picks: about half a minute of one core
 _PRIOR_DRAWS = 500
 _PICK_BUDGET = 4_000_000  # draws times picks that are held in memory at once
 
@@ -78,18 +81,24 @@ class Candidate:
             self.convergence.flawless if self.density.size <= _SMALL else self.convergence.passed
         )
 
+    def _harder(self, draws: int, low_rank: bool) -> Effort:
+        """As much longer as the shortfall asks, within a budget, and more careful if it diverged."""
+        verdict = self.convergence
+        rhat, ess = max(verdict.rhat, verdict.noise.rhat), min(verdict.ess, verdict.noise.ess)
+        shortfall = max(LEAST_ESS / max(ess, 1), (rhat - 1) / (MOST_RHAT - 1))
+        wanted = 1 if shortfall <= 1 else min(shortfall * (1.5 if verdict.passed else 3), _LONGEST)
+        spent = self.chains.statistics["n_steps"].sum() * (self.problem.rows.size + 60)
+        longer = math.ceil(min(wanted, max(2, _HARDER_BUDGET / spent)))
+        accept = 0.98 if verdict.divergences else 0.92
+        return Effort(longer * draws, 300 + 100 * longer, accept, low_rank)
+
     def sample(self, rng: np.random.Generator, run: Run) -> None:
         """The first call samples as usual; a second tries harder."""
         draws, large = self.problem.survey.spec.draws, self.density.size > MOST_DENSE
         if self.chains is None:
             peak, effort = self.peak, Effort(draws, 350, 0.9, large)
         else:
-            verdict, peak = self.convergence, _widened(self.chains.points, self.peak)
-            mixed = verdict._replace(divergences=0)
-            longer = 1 if mixed.flawless else 3 if mixed.passed else 5
-            effort = Effort(
-                longer * draws, 300 + 100 * longer, 0.98 if verdict.divergences else 0.92, large
-            )
+            peak, effort = _widened(self.chains.points, self.peak), self._harder(draws, large)
         chains = sample(self.density, peak, effort, rng, run)
         thin = effort.draws // draws
         statistics = {name: values[:, ::thin] for name, values in chains.statistics.items()}

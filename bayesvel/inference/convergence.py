@@ -65,17 +65,17 @@ class Convergence(NamedTuple):
         return self.passed and noise and not self.divergences
 
 
-def _worst(mixings: Iterable[Mixing], otherwise: Mixing) -> Mixing:
-    moving = [m for m in mixings if not np.isnan(m.ess)] or [otherwise]
-    rhat, ess = np.nan_to_num(moving, nan=np.inf, posinf=np.inf).T
+def _worst(mixings: Iterable[Mixing]) -> Mixing | None:
+    moving = [m for m in mixings if not np.isnan(m.ess)]
+    if not moving:
+        return None
+    rhat, ess = np.nan_to_num(moving, nan=np.inf).T
     return Mixing(float(rhat.max()), float(ess.min()))
 
 
 def judge(mixings: Mapping[Key, Mixing], diverging: np.ndarray) -> Convergence:
     """Chains in which nothing moved have failed."""
-    noise = _worst((m for key, m in mixings.items() if key.name in NOISE), Mixing(np.nan, np.nan))
-    ground = _worst((m for key, m in mixings.items() if key.name not in NOISE), noise)
-    ground = ground if ground.ess > 0 else Mixing(np.inf, 0.0)
-    return Convergence(
-        *ground, noise if noise.ess > 0 else ground, int(diverging.sum()), diverging.size
-    )
+    noise = _worst(m for key, m in mixings.items() if key.name in NOISE)
+    ground = _worst(m for key, m in mixings.items() if key.name not in NOISE)
+    ground = ground or noise or Mixing(np.inf, 0.0)
+    return Convergence(*ground, noise or ground, int(diverging.sum()), diverging.size)

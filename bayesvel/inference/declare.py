@@ -15,6 +15,7 @@ from bayesvel.inference.pieces.noise import declare_noise
 from bayesvel.inference.pieces.scatterers import declare_scatterers
 from bayesvel.inference.pieces.stacking import declare_velocity_picks
 from bayesvel.inference.problem import Problem
+from bayesvel.names import Key
 from bayesvel.spec.survey import Survey
 
 
@@ -119,6 +120,22 @@ def _note_unused(problem: Problem) -> None:
         )
 
 
+def _check_depths(problem: Problem, stack: list[layers.Layer]) -> None:
+    """Priors on depth must leave room for those on thickness, and for each other."""
+    least, most = 0.0, 0.0
+    for layer in stack:
+        if layer.thickness is None:
+            break
+        least, most = least + max(layer.thickness.lower, 0.0), most + layer.thickness.upper
+        if known := problem.priors.get(Key("depth", layer.label)):
+            if known.lower > most or known.upper < least:
+                raise InputError(
+                    f"priors: the depth given for {layer.label} cannot be reached within the "
+                    "thicknesses and depths allowed above it"
+                )
+            least, most = max(least, known.lower), min(most, known.upper)
+
+
 def _declare_layered(
     problem: Problem, guesses: Guesses, choice: Choice, layering: Layering
 ) -> None:
@@ -135,6 +152,7 @@ def _declare_layered(
             "Among unpicked layers velocity either only rises or only falls."
         )
     interfaces.declare_interfaces(problem, stack, dip)
+    _check_depths(problem, stack)
     layers.derive_moveout(problem, stack)
     if survey.labels("velocity"):
         declare_velocity_picks(problem, layering)

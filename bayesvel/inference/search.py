@@ -22,6 +22,7 @@ _PLAUSIBLE = 6.0  # how far a rough log evidence may trail the best and still be
 _MOST_CANDIDATES = 8
 _MOST_ADDED = 3  # layers that `auto` may add
 _LAYER_PENALTY = math.log(2)  # each added layer halves the prior probability
+_HOPELESS = 1.03  # R-hat
 _CLEAR = math.log(10)
 _ACROSS_LAYERINGS = ("depth", "depth_at_shot", "elevation", "average_velocity", "x", "y")
 
@@ -34,6 +35,7 @@ class Posterior:
     draws: Draws
     statistics: dict[str, np.ndarray]
     log_evidence: float
+    dropped: list[Candidate]  # with more layers than needed, and not sampled well enough to mix
 
     @property
     def failed(self) -> list[Candidate]:
@@ -197,12 +199,19 @@ def _mixed(
 
 def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
     candidates = _sampled(_explore(guesses, first_choice(guesses), rng), rng, run)
+    dropped: list[Candidate] = []
     if guesses.survey.spec.layers == "auto":
         candidates = _add_layers(guesses, candidates, rng, run)
+        # More layers than the picks need can be too hard to sample, and only widen the average.
+        needed = _main(candidates).layers
+        dropped = [c for c in candidates if c.layers > needed and c.convergence.rhat > _HOPELESS]
+        candidates = [c for c in candidates if c not in dropped]
     for candidate, weight in zip(candidates, _weights(candidates), strict=True):
         if (weight > NEGLIGIBLE or candidate is _main(candidates)) and candidate.unsettled:
             candidate.sample(rng, run)
     weights, main = _weights(candidates), _main(candidates)
     layers = np.unique([candidate.layers for candidate in candidates])
     evidence = _total(candidates) - float(np.logaddexp.reduce(-_LAYER_PENALTY * layers))
-    return Posterior(main, candidates, weights, *_mixed(main, candidates, weights, rng), evidence)
+    return Posterior(
+        main, candidates, weights, *_mixed(main, candidates, weights, rng), evidence, dropped
+    )

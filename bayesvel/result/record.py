@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
+from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,11 @@ if TYPE_CHECKING:
 INTERVAL = 0.9
 QUANTILES = (0.05, 0.5, 0.95)
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
 
 
 def number(value: float) -> float | None:
@@ -148,5 +154,5 @@ def make_record(
         **details,
         "seed": spec.seed,
         "options": spec.model_dump(mode="json", exclude_defaults=True, exclude={"picks"}),
-        "versions": {"bayesvel": __version__} | {name: version(name) for name in _LIBRARIES},
+        "versions": {"bayesvel": __version__} | _versions(),
     }

@@ -22,28 +22,33 @@ FILES = ("report.html", "summary.csv", POSTERIOR_FILE, "summary.json")
 
 
 def table_to_dataset(table: pd.DataFrame) -> "xr.Dataset":
-    """Columns are numbered, because netCDF does not allow every name that a header may have."""
+    """One array of numbers, and JSON that gives each column's name and its type or its labels.
+
+    netCDF does not allow every name that a header may have, and is slow with many variables.
+    """
     import xarray as xr
 
-    columns: dict[str, Any] = {}
-    for number, (_, column) in enumerate(table.items()):
+    columns, values = [], np.empty(table.shape[::-1])
+    for number, (name, column) in enumerate(table.items()):
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
-            columns[f"column_{number}"] = ("row", column.to_numpy())
+            values[number], kind = column, dict[str, Any](type=column.dtype.name)
         else:
-            codes, labels = pd.factorize(column)
-            columns[f"column_{number}"] = ("row", codes.astype("int32"))
-            columns[f"labels_{number}"] = ((), json.dumps([str(label) for label in labels]))
-    return xr.Dataset(columns, attrs={"columns": json.dumps([str(name) for name in table])})
+            values[number], labels = pd.factorize(column)
+            kind = {"labels": [str(label) for label in labels]}
+        columns.append({"name": str(name), **kind})
+    return xr.Dataset({"values": (("column", "row"), values), "columns": json.dumps(columns)})
 
 
 def dataset_to_table(dataset: "xr.Dataset") -> pd.DataFrame:
-    columns = {}
-    for number, name in enumerate(json.loads(dataset.attrs["columns"])):
-        columns[name] = dataset[f"column_{number}"].to_numpy()
-        if f"labels_{number}" in dataset:
-            labels = json.loads(dataset[f"labels_{number}"].item())
-            columns[name] = np.array([*labels, None], object)[columns[name]]
-    return pd.DataFrame(columns)
+    table = {}
+    for column, values in zip(
+        json.loads(dataset["columns"].item()), dataset["values"].to_numpy(), strict=True
+    ):
+        labels = np.array([*column.get("labels", []), None], object)
+        table[column["name"]] = (
+            values.astype(column["type"]) if "type" in column else labels[values.astype(int)]
+        )
+    return pd.DataFrame(table)
 
 
 def write_netcdf(path: Path, record: Mapping[str, Any], groups: Mapping[str, "xr.Dataset"]) -> None:

@@ -86,7 +86,7 @@ def test_scatterers_that_disagree_can_have_a_velocity_each():
 
 
 @pytest.mark.parametrize(
-    ("depth", "reach", "host"), [(9.5, 30, "R1"), (10.5, 30, "R2"), (10, 0.8, None)]
+    ("depth", "reach", "host"), [(9.5, 30, "R1"), (10.5, 30, "R2"), (10, 0.2, None)]
 )
 def test_the_host_layer_is_inferred(depth, reach, host):
     x, velocity = np.linspace(-reach, reach, 31), [400, 1600]

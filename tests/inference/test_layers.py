@@ -73,10 +73,13 @@ def test_undecided_layers_are_averaged_and_said():
 
 
 def test_an_imaginary_dix_velocity_is_flagged_and_the_fit_runs():
-    result = bv.fit(MODELS / "record-10/picks.csv", seed=1, draws=300)
+    offsets = {1: np.arange(20.0, 900, 30)}
+    slow = reflections([1700], [520], offsets, 2e-3, seed=1).assign(event="R2")
+    result = bv.fit(pd.concat([reflections([2000], [500], offsets, 2e-3), slow]), seed=1)
     assert {"dix-imaginary", "probable-multiple"} <= codes(result)
-    assert row(result, "velocity", "R4")["classical"]["dix"] is None
-    assert row(result, "velocity", "R4")["median"] > 0
+    assert row(result, "velocity", "R2")["classical"]["dix"] is None
+    assert row(result, "velocity", "R1")["classical"]["dix"] == pytest.approx(2000, rel=0.02)
+    assert row(result, "velocity", "R2")["median"] > 0
 
 
 def test_a_declared_multiple_adds_no_layer():

@@ -69,11 +69,11 @@ def test_the_built_model_can_be_extended_and_sampled_in_several_processes():
     picks = reflections([1500], [50], {1: np.arange(10.0, 200, 10)}, 2e-3).assign(sigma_s=2e-3)
     with bv.build(picks, noise="white") as model:
         pm.Normal("borehole", model["depth"][0], 0.5, observed=52.0)
-        trace = pm.sample(300, tune=300, chains=2, cores=2, random_seed=1, progressbar=False)
+        trace = pm.sample(
+            300, tune=300, chains=2, cores=2, random_seed=1, nuts_sampler="pymc", progressbar=False
+        )
     ours = row(bv.fit(picks, noise="white", priors={"depth": "52 ± 0.5 m"}, seed=1), "depth", "R1")
-    assert trace.posterior["depth"].sel(layer="R1").mean() == pytest.approx(
-        ours["mean"], abs=0.4 * ours["sd"]
-    )
+    assert trace.posterior["depth"].mean() == pytest.approx(ours["mean"], abs=0.4 * ours["sd"])
 
 
 def test_other_picks_layers_and_priors_compile_nothing(example, monkeypatch):

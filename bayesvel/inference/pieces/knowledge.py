@@ -29,16 +29,12 @@ def _facts(graph: Any) -> None:
 
 def declare_knowledge(problem: Problem) -> None:
     """Add the ties and facts that earlier pieces collected."""
-    if problem.ties:
-        for name, refs in zip(
-            ("first", "second", "spread"), zip(*problem.ties, strict=True), strict=True
-        ):
-            problem.index(f"tie_{name}", refs)
-        height = (
-            math.lgamma((_TAILS + 1) / 2) - math.lgamma(_TAILS / 2) - math.log(math.pi * _TAILS) / 2
-        )
-        problem.log_prior += len(problem.ties) * height
-        problem.steps.append(_ties)
+    # The step is there even with no ties, so that one event and many share their machine code.
+    for position, name in enumerate(("first", "second", "spread")):
+        problem.index(f"tie_{name}", [tie[position] for tie in problem.ties])
+    peak = math.gamma((_TAILS + 1) / 2) / (math.gamma(_TAILS / 2) * math.sqrt(math.pi * _TAILS))
+    problem.log_prior += len(problem.ties) * math.log(peak)
+    problem.steps.append(_ties)
     if problem.facts:
         first, second, factor, lower, upper, sd = zip(*problem.facts, strict=True)
         problem.put(fact_first=problem.positions(first), fact_second=problem.positions(second))

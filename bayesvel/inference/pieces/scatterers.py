@@ -29,7 +29,8 @@ def _targets(graph: Any) -> None:
     radius = azimuth = pt.zeros_like(depth)
     if "sine" in graph:
         graph.blocks["radius"] = radius = graph.take("radius") + graph.take("size") * depth
-        azimuth = graph["heading"] + graph.take("turn") + pt.arcsin(graph.take("sine"))
+        crossing = pt.arcsin((1 - 1e-14) * graph.take("sine"))  # its slope is infinite at 1
+        azimuth = graph["heading"] + graph.take("turn") + crossing
         graph.blocks["azimuth"] = pt.rad2deg(azimuth)
     graph.blocks["x"] = graph["origin_x"] + along * graph["axis_x"] - graph.across * graph["axis_y"]
     graph.blocks["y"] = graph["origin_y"] + along * graph["axis_y"] + graph.across * graph["axis_x"]

@@ -19,12 +19,13 @@ def _neighbour_correlation(values: np.ndarray, series: np.ndarray) -> float:
     return float((values[1:] * values[:-1]) @ together / (values @ values + 1e-300))
 
 
-def _trend(picks: pd.DataFrame, shape: np.ndarray) -> tuple[float, float]:
+def _trend(picks: pd.DataFrame, shape: np.ndarray, *others: np.ndarray) -> tuple[float, float]:
     """The share of the residuals' variance that a shape explains, and how many errors that is.
 
-    The standard error allows for correlation in what remains.
+    The `others` are taken out first. The standard error allows for correlation in what remains.
     """
-    residual, shape = picks["residual"].to_numpy() - picks["residual"].mean(), shape - shape.mean()
+    basis = np.linalg.qr(np.column_stack(others))[0]
+    residual, shape = (v - basis @ (basis.T @ v) for v in (picks["residual"].to_numpy(), shape))
     if not (shape.any() and residual.any()):
         return 0.0, 0.0
     rest = residual - shape * (shape @ residual) / (shape @ shape)
@@ -53,7 +54,9 @@ def sides_disagree(findings: Findings) -> Iterator[Notice]:
     tilted = []
     for label, picks in findings.events("reflection", "head", "first"):
         if min((picks["offset"] > 0).sum(), (picks["offset"] < 0).sum()) >= 4:
-            share, errors = _trend(picks, (picks["sx"] + picks["rx"]).to_numpy())
+            share, errors = _trend(
+                picks, (picks["sx"] + picks["rx"]).to_numpy(), np.ones(len(picks))
+            )
             tilted += [label] * bool(share > 0.4 and errors > _CLEAR)
     if tilted:
         yield Notice(
@@ -69,11 +72,15 @@ def sides_disagree(findings: Findings) -> Iterator[Notice]:
 def scatterers_disagree(findings: Findings) -> Iterator[Notice]:
     if Key("velocity") not in findings.draws or len(findings.survey.labels("diffraction")) < 2:
         return
-    odd = [
-        label
-        for label, picks in findings.events("diffraction")
-        if len(picks) >= 8 and _trend(picks, picks["predicted"].to_numpy())[1] > _CLEAR
-    ]
+    odd = []
+    for label, picks in findings.events("diffraction"):
+        # A change of velocity scales the times; changes of depth and position go as the others.
+        time, along = picks["predicted"].to_numpy(), picks["along"].to_numpy()
+        if (
+            len(picks) >= 8
+            and _trend(picks, time, 1 / time, (along - along.mean()) / time)[1] > _CLEAR
+        ):
+            odd.append(label)
     if odd:
         yield Notice(
             "scatterers-disagree",

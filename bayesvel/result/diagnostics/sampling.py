@@ -77,6 +77,13 @@ def alternatives(findings: Findings) -> Iterator[Notice]:
             f"are averaged over these; the rest is for {posterior.main.layers}.",
             "Longer offsets or a borehole would decide.",
         )
+    if any(other.log_evidence > posterior.main.log_evidence - 3 for other in posterior.dropped):
+        yield Notice(
+            "layers-undecided",
+            f"The picks need only {posterior.main.layers} layers, but cannot rule out more. Such a "
+            "model could not be sampled reliably, so the intervals do not allow for it.",
+            "The error budget shows what further layering would do.",
+        )
     for label, hosts in host_probabilities(posterior).items():
         if max(hosts.values()) < _DECIDED:
             odds = ", ".join(

@@ -1,0 +1,268 @@
+"""Speed as ratios beside a peer in one run: python benchmarks/speed.py [JOB...]
+
+Jobs: kernel, sampler, command, scaling. Run them on a quiet machine.
+"""
+
+import logging
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from peers import numpy_density, numpy_reflections
+from threadpoolctl import threadpool_limits
+
+import bayesvel as bv
+from bayesvel import classical
+from bayesvel.inference.candidate import find_candidates, quantities
+from bayesvel.inference.convergence import mixing
+from bayesvel.inference.declare import declare, first_choice, make_guesses
+from bayesvel.inference.density import Density
+from bayesvel.inference.sampler import Run
+from bayesvel.spec.modelfile import read_input
+from bayesvel.spec.survey import make_survey
+
+MODELS = Path(__file__).parent.parent / "models"
+CASES = ("aquifer", "crust", "rebar")
+
+
+def guesses_of(source, **options):
+    return make_guesses(make_survey(*read_input(source, options)))
+
+
+def candidate_of(name):
+    guesses = guesses_of(MODELS / name / "model.toml")
+    return find_candidates(guesses, first_choice(guesses), np.random.default_rng(0))[0]
+
+
+def best_time(call):
+    count, _ = timeit.Timer(call).autorange()
+    return min(timeit.repeat(call, number=count, repeat=3)) / count
+
+
+def laytracer_times(velocity, thickness, offset, layer):
+    import laytracer
+
+    depth, speed = np.cumsum([0, *thickness]), np.array([*velocity, velocity[-1]])
+    model = pd.DataFrame({"Depth": depth, "Vp": speed, "Vs": speed / 2, "Rho": 2000.0})
+    for k in np.unique(layer):
+        receivers = np.outer(offset[layer == k], [1, 0, 0])
+        laytracer.trace_rays(
+            np.zeros((1, 3)),
+            receivers,
+            model,
+            reflection=[(depth[k + 1], "P")],
+            verbose=False,
+            n_jobs=1,
+        )
+
+
+def kernel():
+    from bayesvel.forward.kernels.flat import flat_reflection
+
+    for name in CASES[:2]:
+        candidate = candidate_of(name)
+        data = candidate.problem.data
+        shared = candidate.density(candidate.peak.centre, outputs=True).outputs[0, data["layers"]]
+        ours = shared, data["offset"], data["reflector"]
+        theirs = *np.split(shared, 2), data["offset"][0], data["reflector"]
+        np.testing.assert_allclose(
+            flat_reflection(*ours)[0], numpy_reflections(*theirs)[0], rtol=1e-10
+        )
+        own = best_time(lambda ours=ours: flat_reflection.compiled(*ours))
+        numpy, other = (
+            best_time(lambda f=f, a=theirs: f(*a)) / own
+            for f in (numpy_reflections, laytracer_times)
+        )
+        print(
+            f"{name}: {1e9 * own / data['reflector'].size:.0f} ns a pick; NumPy takes {numpy:.0f} "
+            f"times as long, LayTracer (no Jacobian) {other:.0f}"
+        )
+
+
+def worst_ess(candidate, points):
+    draws = quantities(candidate.density, points, np.random.default_rng(0))
+    return np.nanmin([mixing(values).ess for values in draws.values()])
+
+
+def emcee_rate(candidate, density, seconds):
+    """From the same peak. The first quarter of the run is warm-up."""
+    import emcee
+
+    size = candidate.density.size
+    walkers, moves = (
+        max(32, 2 * size + 2),
+        [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)],
+    )
+    sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
+    sampler.random_state = np.random.RandomState(0).get_state()
+    state, began = (
+        candidate.peak.place(np.random.default_rng(0).normal(size=(walkers, size))),
+        time.perf_counter(),
+    )
+    while time.perf_counter() - began < seconds:
+        state = sampler.run_mcmc(state, 100, skip_initial_state_check=True)
+    spent, steps = time.perf_counter() - began, sampler.iteration
+    chain = sampler.get_chain(discard=steps // 4, thin=1 + steps * walkers // 60_000)
+    return worst_ess(candidate, chain.swapaxes(0, 1)) / spent
+
+
+def pymc_rate(name):
+    """PyMC's own sampler on `bv.build`, leaving out the time it takes to compile."""
+    import arviz as az
+    import pymc as pm
+
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    with bv.build(MODELS / name / "model.toml"), warnings.catch_warnings(action="ignore"):
+        trace = pm.sample(
+            300, tune=400, chains=2, cores=1, random_seed=0, nuts_sampler="pymc", progressbar=False
+        )
+    return (
+        float(az.ess(trace, var_names="unknowns")["unknowns"].min())
+        / trace.posterior.attrs["sampling_time"]
+    )
+
+
+def sampler():
+    """On one core each. Ours counts everything after the peak, and any second try."""
+    for name in CASES:
+        rates = []
+        for seed in range(3 if name == "rebar" else 7):
+            candidate, rng = candidate_of(name), np.random.default_rng(seed)
+            mixing(rng.normal(size=(4, 100)))  # imports
+            began = time.perf_counter()
+            candidate.sample(rng, Run(cores=1))
+            if not candidate.convergence.passed:
+                candidate.sample(rng, Run(cores=1))
+            rates.append(
+                np.nanmin([m.ess for m in candidate.mixings.values()])
+                / (time.perf_counter() - began)
+            )
+        own, points = np.median(rates), candidate.thinned(10)
+
+        def written(points, data=candidate.problem.data):
+            with np.errstate(all="ignore"):
+                return np.nan_to_num(numpy_density(data, points), nan=-np.inf)
+
+        np.testing.assert_allclose(written(points), candidate.density(points).density, rtol=1e-9)
+        numpy = emcee_rate(candidate, written, 25)
+        compiled = emcee_rate(
+            candidate, lambda p, density=candidate.density: density(p).density, 10
+        )
+        print(
+            f"{name}: {own:.0f} effective draws a second; {own / numpy:.1f} times emcee on NumPy, "
+            f"{own / compiled:.1f} times emcee on our compiled density, "
+            f"{own / pymc_rate(name):.0f} times plain PyMC"
+        )
+
+
+def wall(*arguments, repeat=1, **environment):
+    def once():
+        subprocess.run(
+            [sys.executable, *map(str, arguments)],
+            capture_output=True,
+            env=os.environ | environment,
+            check=False,
+        )
+
+    return np.median(timeit.repeat(once, number=1, repeat=repeat))
+
+
+def command():
+    imports = wall("-c", "import pymc, arviz, nutpie", repeat=5)
+    print(f"importing pymc, arviz and nutpie: {imports:.2f} s; all else as multiples of that")
+    print(f"--help: {wall('-m', 'bayesvel', '--help', repeat=5) / imports:.2f}")
+    for name in CASES:
+        with tempfile.TemporaryDirectory() as scratch:
+            model, folder = MODELS / name / "model.toml", Path(scratch)
+            cache = {
+                "BAYESVEL_CACHE": str(folder / "cache"),
+                "PYTENSOR_FLAGS": f"base_compiledir={folder}",
+            }
+            first = wall("-m", "bayesvel", "fit", model, "--out", folder / "first", **cache)
+            picks, warm = pd.read_csv(model.with_name("picks.csv")), []
+            (folder / "model.toml").write_text(model.read_text())
+            for seed in range(3):
+                picks.sample(frac=0.97, random_state=seed).to_csv(folder / "picks.csv", index=False)
+                warm.append(
+                    wall(
+                        "-m",
+                        "bayesvel",
+                        "fit",
+                        folder / "model.toml",
+                        "--out",
+                        folder / str(seed),
+                        **cache,
+                    )
+                )
+                assert (folder / str(seed) / "report.html").exists()
+            error = wall("-m", "bayesvel", "fit", model, "--event", "none", repeat=3)
+        print(
+            f"{name}: first ever {first / imports:.1f}, warm {np.median(warm) / imports:.2f}, bad "
+            f"input {error / imports:.2f}"
+        )
+
+
+def many_picks(count):
+    offset, rng = np.linspace(1, 80, count // 2), np.random.default_rng(0)
+    times = [classical.reflection_times([400, 1600][:k], [10, 10][:k], offset).time for k in (1, 2)]
+    columns = {"event": np.repeat(["R1", "R2"], offset.size), "offset_m": np.tile(offset, 2)}
+    return pd.DataFrame(columns | {"time_s": np.concatenate(times) + rng.normal(0, 2.5e-4, count)})
+
+
+def many_scatterers(count):
+    x, rng = np.linspace(-1.2, 1.2, 21), np.random.default_rng(0)
+    times = 20 * np.hypot(x, rng.uniform(0.8, 1.2, (count, 1))) + rng.normal(
+        0, 0.1, (count, x.size)
+    )
+    position = x + 3 * np.arange(count)[:, None]
+    return pd.DataFrame(
+        {
+            "event": np.repeat(np.arange(count), x.size),
+            "position_m": position.ravel(),
+            "time_ns": times.ravel(),
+        }
+    )
+
+
+def gradient_time(picks, **options):
+    guesses = guesses_of(picks, **options)
+    density = Density(declare(guesses, first_choice(guesses)))
+    points = np.tile(density.start, (5, 1))
+    return best_time(lambda: density(points)) / 5
+
+
+def scaling():
+    radar = {"model": "diffraction", "separation": 0}
+    times = [gradient_time(many_picks(count)) for count in (1000, 10_000, 100_000)]
+    print(
+        f"a gradient, from 1,000 picks: {times[1] / times[0]:.1f} and {times[2] / times[1]:.1f} "
+        "times for each tenfold"
+    )
+    times = [gradient_time(many_scatterers(count), **radar) for count in (50, 500)]
+    print(f"a gradient, from 50 to 500 scatterers: {times[1] / times[0]:.1f} times")
+    for label, picks, options in (
+        ("20 scatterers", many_scatterers(20), radar),
+        ("200 scatterers", many_scatterers(200), radar),
+        ("100,000 picks", many_picks(100_000), {}),
+    ):
+        began, result = time.perf_counter(), bv.fit(picks, seed=1, **options)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(
+            f"{label}: {time.perf_counter() - began:.0f} s, {peak:.2f} GB so far, converged "
+            f"{result.converged}"
+        )
+
+
+if __name__ == "__main__":
+    jobs = {job.__name__: job for job in (kernel, sampler, command, scaling)}
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or jobs:
+            jobs[name]()

@@ -1,0 +1,70 @@
+import json
+import shutil
+
+import arviz as az
+import h5py
+import pandas as pd
+import pytest
+import xarray as xr
+from support import MODELS, ROOT, row
+
+import bayesvel as bv
+from bayesvel.result import storage
+
+
+@pytest.mark.parametrize("name", ["aquifer", "dipping", "two-profiles"])
+def test_a_saved_result_opens_whole(example, tmp_path, name):
+    result = example(name)
+    result.save(tmp_path / "run", report=False)
+    loaded = bv.load(tmp_path / "run")
+    assert loaded.to_dict() == result.to_dict()
+    assert json.loads((tmp_path / "run/summary.json").read_text()) == result.to_dict()
+    xr.testing.assert_identical(loaded.posterior, result.posterior)
+    pd.testing.assert_frame_equal(loaded.predictions(), result.predictions())
+    pd.testing.assert_frame_equal(loaded.picks.to_frame(), result.picks.to_frame())
+    assert len(az.summary(loaded.trace, var_names=["depth"])) == loaded.draws("depth").shape[2]
+
+
+def test_a_fit_can_be_repeated_from_its_file_alone(tmp_path):
+    picks = pd.read_csv(MODELS / "aquifer/picks.csv").replace({"R1": "=1+1", "R2": "ü/<b>"})
+    bv.fit(picks.assign(**{"a/b": "note"}), draws=50).save(tmp_path, report=False)
+    loaded = bv.load(tmp_path / "posterior.nc")
+    again = bv.fit(loaded.picks, **loaded.to_dict()["options"])
+    xr.testing.assert_identical(again.posterior, loaded.posterior)
+    assert set(loaded.picks.table["a/b"]) == {"note"}
+    assert ",=1+1" not in (tmp_path / "summary.csv").read_text("utf-8")
+
+
+def test_nothing_is_overwritten_unasked_or_left_half_written(example, tmp_path, monkeypatch):
+    example("aquifer").save(tmp_path, report=False)
+    before = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(bv.InputError, match="already exists"):
+        example("crust").save(tmp_path, report=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "write_netcdf", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            example("crust").save(tmp_path, overwrite=True, report=False)
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before
+    example("crust").save(tmp_path, overwrite=True, report=False)
+    assert bv.load(tmp_path).to_dict()["layers"] == ["R1", "R2", "R3", "R4"]
+
+
+def test_files_that_cannot_be_read_say_why(example, tmp_path):
+    example("aquifer").save(tmp_path / "new.nc")
+    (tmp_path / "cut.nc").write_bytes((tmp_path / "new.nc").read_bytes()[:5000])
+    with h5py.File(tmp_path / "new.nc", "r+") as file:
+        file.attrs["bayesvel_format"] = 2
+    for name, cause in (("new.nc", "newer"), ("cut.nc", "damaged"), ("none", "does not exist")):
+        with pytest.raises(bv.InputError, match=cause):
+            bv.load(tmp_path / name)
+
+
+def test_a_result_and_a_model_file_of_format_1_still_open(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "old")
+    old = bv.load(folder)
+    assert row(old, "thickness", "R2")["median"] == pytest.approx(10, rel=0.05)
+    assert len(old.picks) == len(old.predictions()) == 75
+    old.save(tmp_path / "again")
+    new = bv.fit(folder / "model.toml").to_dict()
+    assert set(old.to_dict()) <= set(new)
+    assert set(row(old, "depth", "R2")) <= set(row(new, "depth", "R2"))

@@ -1,0 +1,79 @@
+"""The notebooks and the code in the manual run, and the package installs as the README says."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import MODELS, ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run(*command, folder, **environment):
+    finished = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, check=False)
+    assert finished.returncode == 0, finished.stderr[-3000:]
+    return finished.stdout
+
+
+@pytest.fixture
+def scratch(tmp_path):
+    shutil.copytree(MODELS, tmp_path / "models")
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples(page, scratch):
+    (scratch / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    run(sys.executable, "example.py", folder=scratch)
+
+
+@pytest.mark.slow
+def test_the_commands_in_the_readme(scratch):
+    lines = [line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines()]
+    script = "\n".join(line for line in lines if line.startswith("bayesvel "))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    assert "90 % between" in run("sh", "-ec", script, folder=scratch, PATH=path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks(path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=str(path.parent), timeout=900)
+    assert any(cell.get("outputs") for cell in notebook.cells)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_fits_an_example(source, tmp_path):
+    uv = shutil.which("uv", path=Path(sys.executable).parent) or pytest.skip("needs uv, as make installs")
+    requirement = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(uv, "build", "--out-dir", tmp_path, folder=ROOT)
+        (requirement,) = tmp_path.glob("*.whl")
+    run(uv, "venv", "--python", sys.executable, "env", folder=tmp_path)
+    run(uv, "pip", "install", "--python", "env", "--compile-bytecode", requirement, folder=tmp_path)
+    # With nothing but the environment on the path, there is no C compiler.
+    alone = {"folder": tmp_path, "PATH": str(tmp_path / "env/bin")}
+    run("bayesvel", "example", "warr", "case", **alone)
+    assert "Depth of R1" in run("bayesvel", "fit", "case/model.toml", "--out", "run", **alone)
+    assert (tmp_path / "run/report.html").exists()
