@@ -140,7 +140,7 @@ def sampler():
             began = time.perf_counter()
             candidate.sample(rng, Run(cores=1))
             if not candidate.convergence.passed:
-                candidate.sample(rng, Run(cores=1))
+                candidate.try_harder(rng, Run(cores=1))
             rates.append(
                 np.nanmin([m.ess for m in candidate.mixings.values()])
                 / (time.perf_counter() - began)

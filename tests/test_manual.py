@@ -18,7 +18,14 @@ def blocks(page, language):
 
 
 def run(*command, folder, **environment):
-    finished = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, check=False)
+    finished = subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
     assert finished.returncode == 0, finished.stderr[-3000:]
     return finished.stdout
 
@@ -65,7 +72,9 @@ def test_notebooks(path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_fits_an_example(source, tmp_path):
-    uv = shutil.which("uv", path=Path(sys.executable).parent) or pytest.skip("needs uv, as make installs")
+    uv = shutil.which("uv", path=Path(sys.executable).parent) or pytest.skip(
+        "needs uv, as make installs"
+    )
     requirement = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         run(uv, "build", "--out-dir", tmp_path, folder=ROOT)

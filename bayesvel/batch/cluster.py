@@ -41,7 +41,7 @@ def check_choice(scheduler: Any, workers: int | None) -> None:
 def require_dask() -> None:
     if find_spec("distributed") is None:
         raise InputError(
-            'a batch needs Dask distributed. Install it with: pip install "bayesvel[batch]"'
+            'a batch needs Dask distributed. In the checkout, run: pip install ".[batch]"'
         )
 
 

@@ -1,5 +1,7 @@
 """The `bayesvel` command."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -50,6 +52,9 @@ def _bayesvel(
 
 
 def main() -> None:
+    # Looking over the libraries' objects, as they load and at exit, is a fifth of a small fit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console's code page may lack a label's letters
             stream.reconfigure(errors="replace")

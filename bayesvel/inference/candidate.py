@@ -19,6 +19,8 @@ from bayesvel.inference.start import MOST_DENSE, Peak, find_peaks
 from bayesvel.names import Key
 
 _SMALL = 30  # unknowns
+_NEAR_MISS = 2.5  # times too few draws
+_MOST_JOINED = 4  # runs
 _LONGEST = 12  # times the first try
 _HARDER_BUDGET = 2e8  # gradients times picks: about half a minute of one core
 _PRIOR_DRAWS = 500
@@ -81,37 +83,59 @@ class Candidate:
             self.convergence.flawless if self.density.size <= _SMALL else self.convergence.passed
         )
 
-    def _harder(self, draws: int, low_rank: bool) -> Effort:
-        """As much longer as the shortfall asks, within a budget, and more careful if it diverged."""
+    @property
+    def _shortfall(self) -> float:
+        """Roughly how many times as many draws the worst quantity needs."""
         verdict = self.convergence
         rhat, ess = max(verdict.rhat, verdict.noise.rhat), min(verdict.ess, verdict.noise.ess)
-        shortfall = max(LEAST_ESS / max(ess, 1), (rhat - 1) / (MOST_RHAT - 1))
+        return max(LEAST_ESS / max(ess, 1), (rhat - 1) / (MOST_RHAT - 1))
+
+    def _harder(self, usual: Effort) -> Effort:
+        """As much longer as the shortfall asks, within a budget; more careful if it diverged."""
+        verdict, shortfall = self.convergence, self._shortfall
         wanted = 1 if shortfall <= 1 else min(shortfall * (1.5 if verdict.passed else 3), _LONGEST)
         spent = self.chains.statistics["n_steps"].sum() * (self.problem.rows.size + 60)
         longer = math.ceil(min(wanted, max(2, _HARDER_BUDGET / spent)))
         accept = 0.98 if verdict.divergences else 0.92
-        return Effort(longer * draws, 300 + 100 * longer, accept, low_rank)
+        return Effort(longer * usual.draws, 300 + 100 * longer, accept, usual.low_rank)
 
-    def sample(self, rng: np.random.Generator, run: Run) -> None:
-        """The first call samples as usual; a second tries harder."""
-        draws, large = self.problem.survey.spec.draws, self.density.size > MOST_DENSE
-        if self.chains is None:
-            peak, effort = self.peak, Effort(draws, 350, 0.9, large)
-        else:
-            peak, effort = _widened(self.chains.points, self.peak), self._harder(draws, large)
-        chains = sample(self.density, peak, effort, rng, run)
-        thin = effort.draws // draws
-        statistics = {name: values[:, ::thin] for name, values in chains.statistics.items()}
-        found = quantities(self.density, chains.points[:, ::thin], rng)
+    @property
+    def _usual(self) -> Effort:
+        return Effort(self.problem.survey.spec.draws, 350, 0.9, self.density.size > MOST_DENSE)
+
+    def _keep(self, runs: list[Chains], rng: np.random.Generator) -> None:
+        """Join runs end to end and thin them, unless that would spoil a pass."""
+        usual = self._usual
+        points = np.concatenate([run.points for run in runs], axis=1)
+        thin = points.shape[1] // usual.draws
+        statistics = {
+            name: np.concatenate([run.statistics[name] for run in runs], axis=1)[:, ::thin]
+            for name in runs[0].statistics
+        }
+        found = quantities(self.density, points[:, ::thin], rng)
         measured = mixings(found)
         passed = judge(measured, statistics["diverging"]).passed
         if self.chains is not None and self.convergence.passed and not passed:
             return
-        self.chains = Chains(chains.points[:, ::thin], statistics)
+        self.chains = Chains(points[:, ::thin], statistics)
         self.draws, self.mixings = found, measured
-        if not large and draws >= 2 * self.density.size:
+        if not usual.low_rank and usual.draws >= 2 * self.density.size:
             bridged = log_evidence(self.density, self.chains.points, statistics["logp"], rng)
             self.log_evidence = bridged + self.problem.log_prior
+
+    def sample(self, rng: np.random.Generator, run: Run) -> None:
+        self._keep([sample(self.density, self.peak, self._usual, rng, run)], rng)
+
+    def try_harder(self, rng: np.random.Generator, run: Run) -> None:
+        """A near miss gets more draws, a run at a time. Failing that, sample anew for longer."""
+        peak, runs = _widened(self.chains.points, self.peak), [self.chains]
+        while self.unsettled and len(runs) < _MOST_JOINED:
+            if self.convergence.divergences or self._shortfall > _NEAR_MISS:
+                break
+            runs.append(sample(self.density, peak, self._usual._replace(tune=200), rng, run))
+            self._keep(runs, rng)
+        if self.unsettled:
+            self._keep([sample(self.density, peak, self._harder(self._usual), rng, run)], rng)
 
     def thinned(self, most: int) -> np.ndarray:
         """Draws of the unknowns, few enough that every pick can be predicted for each."""

@@ -19,12 +19,14 @@ from numba.extending import intrinsic
 from pytensor.compile.mode import get_mode
 from pytensor.graph.replace import graph_replace
 
+from bayesvel.forward.kernels.jit import kernel
 from bayesvel.forward.op import KernelOp
 from bayesvel.inference.model import Graph
 from bayesvel.inference.problem import Problem
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _INTEGERS = numba.types.CPointer(numba.int64)
+_ROW, _ROWS = numba.float64[::1], numba.float64[:, ::1]
 
 _ENTRY = """
 def entry(unsigned_size, points_, gradients_, densities_, table):
@@ -33,22 +35,13 @@ def entry(unsigned_size, points_, gradients_, densities_, table):
     centre, basis = carray(doubles(table[2]), size), carray(doubles(table[3]), (rows, size))
     point, status = np.empty(size), 0
     for n in range(count):
-        for j in range(size):
-            point[j] = centre[j] + (basis[0, j] * points[n, j] if rows < size else 0.0)
-        for k in range(size if rows == size else 0):
-            for j in range(size):
-                point[j] += basis[k, j] * points[n, k]
+        place(centre, basis, points[n], point)
         densities_[n] = -math.inf
         density, gradient, outputs, times, checks = model(point, {arguments})
-        total = density.item()
-        densities_[n] = total
-        for k in range(size):
-            slope = basis[0, k] * gradient[k] if rows < size else 0.0
-            for j in range(size if rows == size else 0):
-                slope += basis[k, j] * gradient[j]
-            gradients[n, k] = slope
-            total += slope
-        if not math.isfinite(total):
+        densities_[n] = density.item()
+        for j in range(size):
+            point[j] = gradient[j]
+        if not math.isfinite(densities_[n] + project(basis, point, gradients[n])):
             densities_[n], status = -math.inf, 3
         for j in range(outputs.size if table[4] else 0):
             doubles(table[4])[n * outputs.size + j] = outputs[j]
@@ -59,6 +52,31 @@ def entry(unsigned_size, points_, gradients_, densities_, table):
     return status
 """
 _FIELDS = 7
+
+
+@kernel(_ROW, _ROWS, _ROW, _ROW)
+def _place(centre: np.ndarray, basis: np.ndarray, u: np.ndarray, point: np.ndarray) -> None:
+    """`Peak.place`. As a kernel it gets vector instructions, which the entry does not."""
+    diagonal = len(basis) < u.size
+    for j in range(u.size):
+        point[j] = centre[j] + (basis[0, j] * u[j] if diagonal else 0.0)
+    for k in range(0 if diagonal else u.size):
+        weight = u[k]
+        for j in range(u.size):
+            point[j] += basis[k, j] * weight
+
+
+@kernel(_ROWS, _ROW, _ROW)
+def _project(basis: np.ndarray, gradient: np.ndarray, by_u: np.ndarray) -> float:
+    """Fill in the gradient in u, and return its sum."""
+    diagonal, total = len(basis) < by_u.size, 0.0
+    for k in range(by_u.size):
+        slope = basis[0, k] * gradient[k] if diagonal else 0.0
+        for j in range(0 if diagonal else by_u.size):
+            slope += basis[k, j] * gradient[j]
+        by_u[k] = slope
+        total += slope
+    return total
 
 
 def _pointer(kind: Any) -> Any:
@@ -122,6 +140,7 @@ def compile_density(problem: Problem) -> Any:
     )
     scope = {"np": np, "math": math, "carray": numba.carray, "model": model}
     scope |= {"doubles": _pointer(_DOUBLES), "integers": _pointer(_INTEGERS)}
+    scope |= {"place": _place.compiled, "project": _project.compiled}
     exec(_ENTRY.format(arguments=", ".join(_arguments(problem))), scope)
     signature = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _INTEGERS)
     with _unoptimised():

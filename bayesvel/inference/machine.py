@@ -1,7 +1,9 @@
 """Turn a Numba C function into object code that can be stored, and load it again."""
 
+import gc
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +59,17 @@ def _link(code: bytes) -> tuple[int, Any]:
     return engine.get_function_address(_ENTRY), engine
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Compiling makes millions of objects that stay, and looking them over wastes seconds."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 def address(description: str, sources: Iterable[Path], compile_: Callable[[], Any]) -> int:
     """The address of a C function: from this process, from the cache, or newly compiled."""
     with _lock:
@@ -64,7 +77,8 @@ def address(description: str, sources: Iterable[Path], compile_: Callable[[], An
             name = cache.key(description, [*sources, Path(__file__)])
             code = cache.load(name)
             if code is None:
-                code = _emit(compile_())
+                with _collecting_seldom():
+                    code = _emit(compile_())
                 cache.store(name, code)
             _loaded[description] = _link(code)
         return _loaded[description][0]

@@ -208,7 +208,7 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
         candidates = [c for c in candidates if c not in dropped]
     for candidate, weight in zip(candidates, _weights(candidates), strict=True):
         if (weight > NEGLIGIBLE or candidate is _main(candidates)) and candidate.unsettled:
-            candidate.sample(rng, run)
+            candidate.try_harder(rng, run)
     weights, main = _weights(candidates), _main(candidates)
     layers = np.unique([candidate.layers for candidate in candidates])
     evidence = _total(candidates) - float(np.logaddexp.reduce(-_LAYER_PENALTY * layers))

@@ -85,23 +85,31 @@ def test_scatterers_that_disagree_can_have_a_velocity_each():
     assert near(each, "velocity", "D0", 0.09) and near(each, "velocity", "D2", 0.11)
 
 
-@pytest.mark.parametrize(
-    ("depth", "reach", "host"), [(9.5, 30, "R1"), (10.5, 30, "R2"), (10, 0.2, None)]
-)
-def test_the_host_layer_is_inferred(depth, reach, host):
+def near_the_water_table(depth, reach, sigma, **options):
+    """A scatterer near an interface at 10 m, with both reflections."""
     x, velocity = np.linspace(-reach, reach, 31), [400, 1600]
     stack = (velocity, [10, depth - 10]) if depth > 10 else ([400], [depth])
-    time = classical.reflection_times(*stack, 2 * x).time + np.random.default_rng(3).normal(
-        0, 2e-4, 31
-    )
-    layers = reflections(
-        velocity, [10, 10], {1: np.arange(1.0, 25), 2: np.arange(2.0, 60, 2)}, 2e-4
-    )
-    picks = pd.concat([layers, pd.DataFrame({"event": "D", "position_m": x, "time_s": time})])
-    result = fit(picks, model="layers", events=["R1", "R2", "D=diffraction"], draws=500)
+    time = classical.reflection_times(*stack, 2 * x).time
+    time += np.random.default_rng(3).normal(0, sigma, x.size)
+    offsets = {1: np.arange(1.0, 25), 2: np.arange(2.0, 60, 2)}
+    diffraction = pd.DataFrame({"event": "D", "position_m": x, "time_s": time})
+    picks = pd.concat([reflections(velocity, [10, 10], offsets, sigma), diffraction])
+    events = ["R1", "R2", "D=diffraction"]
+    return fit(picks.assign(sigma_s=2e-4), model="layers", events=events, draws=500, **options)
+
+
+@pytest.mark.parametrize(("depth", "host"), [(9.5, "R1"), (10.5, "R2")])
+def test_the_host_layer_is_inferred(depth, host):
+    result = near_the_water_table(depth, 30, 2e-4)
     assert near(result, "depth", "D", depth)
-    assert ("host-uncertain" in codes(result)) == (host is None)
-    assert host is None or result.to_dict()["hosts"]["D"][host] > 0.95
+    assert result.to_dict()["hosts"]["D"][host] > 0.95
+    assert "host-uncertain" not in codes(result)
+
+
+def test_exact_times_of_an_apex_on_the_interface_leave_the_host_open():
+    result = near_the_water_table(10, 0.2, 0.0, noise="white", priors={"x": "0 m"})
+    assert result.to_dict()["hosts"]["D"]["R1"] == pytest.approx(0.5, abs=0.15)
+    assert "host-uncertain" in codes(result)
 
 
 def test_the_fraser_readings_with_their_slopes(example):

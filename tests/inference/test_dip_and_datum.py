@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import MODELS, codes, field_file, near, reflections, row
+from support import codes, field_file, near, reflections, row
 
 import bayesvel as bv
 
@@ -18,10 +18,12 @@ def one_plane(dip, shots=(0.0, 600.0), seed=0):
 
 @pytest.mark.parametrize("dip", [5, 20])
 def test_dip_is_recovered_beside_the_slant_method(dip):
-    result = bv.fit(one_plane(dip), dip=True, seed=1, draws=500)
-    assert near(result, "dip", "R1", dip) and row(result, "dip", "R1")["sd"] < 0.1
+    # The slant method needs wide angles, where times rise with offset even when shooting up dip.
+    picks = one_plane(dip).query("abs(receiver_x_m - source_x_m) > 250")
+    result = bv.fit(picks, dip=True, seed=1, draws=500)
+    assert near(result, "dip", "R1", dip) and row(result, "dip", "R1")["sd"] < 0.2
     assert near(result, "depth", "R1", 100)
-    assert "slant" in row(result, "dip", "R1")["classical"]
+    assert row(result, "dip", "R1")["classical"]["slant"] == pytest.approx(dip, rel=0.5)
     under = result.posterior["depth_at_shot"].sel(shot=600).median()
     assert under == pytest.approx(100 + 600 * np.tan(np.radians(dip)), rel=0.01)
 
@@ -108,8 +110,10 @@ def test_a_gather_with_no_datum_does_not_invent_one():
     assert near(each, "datum", "R1", 0) and near(each, "datum", "R2", 0)
 
 
+def test_an_event_too_slow_for_a_primary_has_no_interval_velocity():
+    picks = pd.concat([shifted("R1", 0.6, 2400, 0, 0), shifted("R2", 0.8, 1900, 0, 1)])
+    assert "interval-imaginary" in codes(bv.fit(picks, model="datum", seed=1, draws=200))
+
+
 def test_field_datums_converge(example):
     assert example("record-25").converged
-    assert "interval-imaginary" in codes(
-        bv.fit(MODELS / "record-10/picks.csv", model="datum", seed=1)
-    )

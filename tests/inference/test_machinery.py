@@ -104,18 +104,16 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores():
 
 def test_separate_solutions_are_mixed_and_reported():
     line = np.linspace(-1.5, 1.5, 41)
-    # A second profile that runs along the first but is not straight leaves both sides open.
-    picks = hyperbola(line, y=0.8, sigma=0.3).assign(y_m=0.06 * np.cos(40 * line))
-    picks["time_ns"] += 0.0
-    result = bv.fit(
-        picks,
-        model="diffraction",
-        separation=0,
-        seed=1,
-        priors={"depth": "1 ± 0.05 m"},
-        noise="white",
-    )
-    assert "several-modes" in codes(result)
+    # The second profile is too poor to tell one side of the first from the other.
+    good = hyperbola(line, y=0.8, sigma=0).assign(y_m=0.0, sigma_ns=0.1)
+    poor = hyperbola(line[::2], y=0.5, sigma=0).assign(y_m=0.3, sigma_ns=100.0)
+    options = {"model": "diffraction", "separation": 0, "noise": "white", "seed": 1}
+    result = bv.fit(pd.concat([good, poor]), priors={"depth": "1 ± 0.02 m"}, **options)
+    assert codes(result) & {"several-modes", "prior-conflict"} == {"several-modes"}
+    assert (result.draws("y", "D") > 0).mean() == pytest.approx(0.5, abs=0.05)
+    assert abs(result.draws("y", "D")).min() > 0.6
+    too_deep = bv.fit(pd.concat([good, poor]), priors={"depth": "1.4 ± 0.02 m"}, **options)
+    assert "prior-conflict" in codes(too_deep)
 
 
 @pytest.mark.parametrize("damage", ["none", "truncated", "swapped", "unwritable", "edited"])

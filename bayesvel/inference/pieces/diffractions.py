@@ -23,6 +23,13 @@ def _times(graph: Any, name: str) -> Any:
 
     which, selector = graph[f"{name}_scatterer"], graph[f"{name}_selector"]
     stations = graph[f"{name}_origin"] + placed(graph, f"{name}_stations")
+    if "layers" not in graph.blocks and "sine" not in graph:
+        # Straight rays to a point need no search, and are several times faster without one.
+        x, y, depth = (graph.blocks[block][which] for block in ("x", "y", "scatterer_depth"))
+        down, up = (
+            pt.sqrt((x - stations[k]) ** 2 + (y - stations[k + 1]) ** 2 + depth**2) for k in (0, 2)
+        )
+        return (down + up) / graph.blocks["speed"][which]
     each = pt.concatenate([graph.targets[:, which], stations])
     if "layers" in graph.blocks:
         return apply_kernel(diffraction, graph.blocks["layers"][:-1], each, selector)

@@ -98,6 +98,7 @@ def _declare_places(
                 problem.report(Key(name, label), refs[number])
             if name in derived and (known := beliefs.stated(name, label)):
                 problem.know(refs[number], known)
+                problem.priors[Key(name, label)] = known
     problem.index("along", alongs)
     origins, axes = (np.array([frame[k] for frame in frames.values()]) for k in (0, 1))
     problem.put(
