@@ -100,7 +100,7 @@ def trade_off(
 def _outline(values: np.ndarray, ends: np.ndarray, bins: int, row: int) -> np.ndarray:
     """A histogram across the width of the axes, scaled to the height of its row."""
     counts, edges = np.histogram((values - ends[0]) / (ends[1] - ends[0]), bins, (0, 1))
-    heights = np.pad(np.repeat(counts / max(counts.max(), 1), 2), 1)
+    heights = np.pad(np.repeat(counts / max(int(counts.max()), 1), 2), 1)
     return np.transpose([np.repeat(edges, 2), row + 0.75 - 0.45 * heights])
 
 

@@ -96,7 +96,7 @@ def air_speed(findings: Findings) -> Iterator[Notice]:
             corrected = Key("distance_scale") in findings.draws
             yield Notice(
                 "air-speed",
-                f"The air wave {label} travels at "
+                f"The air wave{f' {label}' * (label != 'air')} travels at "
                 f"{survey.units.show(expected / slowness, VELOCITY)}, "
                 f"{abs(excess):.1%} {'faster' if excess > 0 else 'slower'} than it should. "
                 + (
