@@ -95,7 +95,7 @@ class Result:
 
     def plot(self) -> "Figure":
         """Picks with predicted bands, residuals, and the ground beside the classical answer."""
-        from bayesvel.view import overview
+        from bayesvel.view.figure import overview
 
         return overview(self)
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesvel.view.budget import error_budget
-    from bayesvel.view.figure import overview
     from bayesvel.view.lateral import anomaly
     from bayesvel.view.misfit import picks, residuals
     from bayesvel.view.places import cross_line, plan, section
@@ -18,7 +17,6 @@ _HOMES = {
     "chains": "sampling",
     "cross_line": "places",
     "error_budget": "budget",
-    "overview": "figure",
     "picks": "misfit",
     "plan": "places",
     "priors": "sampling",
@@ -32,7 +30,6 @@ __all__ = [
     "chains",
     "cross_line",
     "error_budget",
-    "overview",
     "picks",
     "plan",
     "priors",
