@@ -91,6 +91,12 @@ def _nutpie_model(density: Density, peak: Peak, start: Callable[[int], np.ndarra
     )
 
 
+def _clear_progress(sampler: Any) -> None:
+    """In a notebook, finished progress tables would pile up above the answer."""
+    if (shown := getattr(sampler, "display_id", None)) is not None:
+        shown.update({"text/plain": ""}, raw=True)
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -119,6 +125,7 @@ def sample(
     except KeyboardInterrupt:
         sampler.cancel()
         raise
+    _clear_progress(sampler)
     import pyarrow
 
     def column(batch: Any, name: str) -> Any:
