@@ -38,7 +38,5 @@ def test_nothing_released_has_gone():
 def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md"))
     names = {name.rpartition(".")[2] for name in public_functions()} | set(Spec.model_fields)
-    for name in names:
-        assert any(
-            form in manual for form in (f"`{name}", f".{name}", f"--{name.replace('_', '-')}")
-        )
+    forms = {name: (f"`{name}", f".{name}", f"--{name.replace('_', '-')}") for name in names}
+    assert not [name for name in names if not any(form in manual for form in forms[name])]
