@@ -147,6 +147,5 @@ if __name__ == "__main__":
             held = table.apply(lambda column: column.between(5, 94).mean())
             print(
                 f"{name}: {len(chance)} quantities; least p {chance.min():.3f} "
-                f"({chance.idxmin()}); "
-                f"90 % intervals held {held.min():.0%} to {held.max():.0%}"
+                f"({chance.idxmin()}); 90 % intervals held {held.min():.0%} to {held.max():.0%}"
             )

@@ -127,17 +127,15 @@ def apertures(findings: Findings) -> Iterator[Notice]:
     if one_limb:
         yield Notice(
             "one-limb",
-            f"Only one limb of {listed(one_limb)} is picked, so position, depth and velocity trade "
-            "off "
-            "and a dipping reflector could pass for it.",
+            f"Only one limb of {listed(one_limb)} is picked, so position, depth and velocity "
+            "trade off and a dipping reflector could pass for it.",
             "Pick across the apex, or give the apex position as a prior on x.",
         )
     if short:
         yield Notice(
             "short-aperture",
             f"The picks of {listed(short)} reach less than a third of its depth from the apex, "
-            "where a "
-            "hyperbola is nearly flat and says little about velocity.",
+            "where a hyperbola is nearly flat and says little about velocity.",
             "Pick farther down the limbs, or give a velocity prior.",
         )
 
@@ -187,7 +185,6 @@ def imaginary_intervals(findings: Findings) -> Iterator[Notice]:
             yield Notice(
                 "interval-imaginary",
                 f"In {share:.0%} of the draws the interval velocity above {key.of} is imaginary. "
-                "Its "
-                "figures, and the depths from there down, are of the other draws only.",
+                "Its figures, and the depths from there down, are of the other draws only.",
                 f"Check that {key.of} is a primary, or fit with --model layers.",
             )

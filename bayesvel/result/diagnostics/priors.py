@@ -118,8 +118,7 @@ def prior_conflict(findings: Findings) -> Iterator[Notice]:
         yield Notice(
             "prior-conflict",
             f"The priors and the picks disagree about {listed(clashes)}. The result is a "
-            "compromise "
-            "that may suit neither.",
+            "compromise that may suit neither.",
             "Check the prior and its unit, or free a term that could reconcile them, such as "
             "--free time_zero.",
         )

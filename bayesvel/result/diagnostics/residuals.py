@@ -62,8 +62,7 @@ def sides_disagree(findings: Findings) -> Iterator[Notice]:
         yield Notice(
             "sides-disagree",
             f"The two sides of the spread disagree for {listed(tilted)}: one is early and the "
-            "other "
-            "late, as over a dipping interface.",
+            "other late, as over a dipping interface.",
             "Fit with --dip. If the near surface changes along the line, try --free "
             "receiver_statics.",
         )
@@ -135,8 +134,7 @@ def structured(findings: Findings) -> Iterator[Notice]:
         yield Notice(
             "structured-residuals",
             f"The residuals of {listed(smooth)} follow a smooth curve. The intervals are widened "
-            "as if the "
-            f"picks drifted, but the cause may be {causes}, which would bias the answer.",
+            f"as if the picks drifted, but the cause may be {causes}, which would bias the answer.",
             "Try --layers auto, --dip, --target or --free as fits the case, and compare the fits.",
         )
 
