@@ -117,5 +117,5 @@ def _depth_basis(line: Line) -> Iterator[Notice]:
             "depth-basis",
             "Depths assume that the background is uniform between reflectors. Unpicked layering "
             "or a gradient makes the true depths shallower, which the intervals leave out.",
-            "Pick more reflectors, or tie one to a borehole.",
+            "Pick more reflectors, or check one against a borehole.",
         )

@@ -31,6 +31,15 @@ def subject(row: Mapping[str, Any]) -> str:
     return (row["of"] or "") + place
 
 
+def depth_basis(record: Mapping[str, Any]) -> str:
+    """What must be said of a depth that is quoted alone."""
+    if record["model"] == "datum":
+        return " below the datum"
+    if record["model"] == "lateral":
+        return " on average"
+    return " at x = 0" if any(row["name"] == "dip" for row in record["parameters"]) else ""
+
+
 def answers(record: Mapping[str, Any]) -> list[str]:
     """The depths, or failing those the velocities, a sentence each."""
     known = [row for row in record["parameters"] if row["median"] is not None]
@@ -39,14 +48,19 @@ def answers(record: Mapping[str, Any]) -> list[str]:
         if any(row["name"] == "depth" for row in known)
         else ("datum", "velocity")
     )
+    rows = [row for name in names for row in known if row["name"] == name]
+    picked = record.get("events", ())
+    if any(row["of"] in picked for row in rows):  # unpicked layers are not the answer
+        rows = [row for row in rows if row["of"] is None or row["of"] in picked]
     sentences = []
-    for row in (row for name in names for row in known if row["name"] == name):
+    for row in rows:
         median, lower, upper = (
             rounded(row[key], spread(row)) for key in ("median", "lower", "upper")
         )
         what = row["name"].capitalize() + (f" of {row['of']}" if row["of"] else "")
+        what += depth_basis(record) if row["name"] == "depth" else ""
         sentences.append(
-            f"{what} {median} {row['unit']}, 90 % between {lower} and {upper} {row['unit']}."
+            f"{what} is {median} {row['unit']}, 90 % between {lower} and {upper} {row['unit']}."
         )
     return sentences
 
@@ -94,7 +108,10 @@ def table_lines(parameters: Sequence[Mapping[str, Any]]) -> list[str]:
 
 def _paragraphs(title: str, items: Sequence[str]) -> list[str]:
     wrapped = [
-        textwrap.fill(item, 96, initial_indent="  - ", subsequent_indent="    ") for item in items
+        textwrap.fill(
+            item, 96, initial_indent="  - ", subsequent_indent=" " * 4, break_on_hyphens=False
+        )
+        for item in items
     ]
     return ["", title, *wrapped] if items else []
 

@@ -1,10 +1,12 @@
 """A result as one self-contained web page, and as a notebook's summary."""
 
+import re
 import warnings
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from bayesvel.result.result import Result
 from bayesvel.result.text import printable
@@ -20,9 +22,15 @@ _MODELS = {
 _BUDGET_COLUMNS = 3
 
 
+def _whole_flags(text: str) -> Markup:
+    """A browser would break a line after the dashes of a flag."""
+    safe = str(escape(printable(text)))
+    return Markup(re.sub(r"--[a-z][a-z-]*", r'<span class="whole">\g<0></span>', safe))
+
+
 @cache
 def _templates() -> Environment:
-    return Environment(
+    templates = Environment(
         loader=PackageLoader("bayesvel.view"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -30,6 +38,8 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
+    templates.filters["flags"] = _whole_flags
+    return templates
 
 
 def _summary(data: Digest, most: int | None) -> dict[str, Any]:
@@ -49,6 +59,7 @@ def _summary(data: Digest, most: int | None) -> dict[str, Any]:
         "assumptions": [private(text) for text in data.record["assumptions"]],
         "main": main,
         "rest": rest,
+        "starred": any(e["outside"] for row in main + rest for e in row["classical"]),
     }
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from bayesvel.names import NOISE
-from bayesvel.result.text import answers, rounded, spread
+from bayesvel.result.text import answers, depth_basis, rounded, spread
 from bayesvel.view.digest import Digest, Row, words
 
 _MOST_ANSWERS = 4
@@ -29,7 +29,8 @@ def headline(data: Digest) -> list[str]:
     if len(sentences) > _MOST_ANSWERS and len(depths) > 1:
         sentences = [sentence for sentence in sentences if sentence.startswith("Datum")][:1]
         sentences += [
-            f"{which} of {len(depths)} is {row['of']}, at {_interval(row)}."
+            f"{which} of {len(depths)}{depth_basis(data.record)} is {row['of']}, "
+            f"at {_interval(row)}."
             for which, row in (("The shallowest", depths[0]), ("The deepest", depths[-1]))
         ]
     return [*([_anomaly(data)] if data.lateral else []), *sentences[:_MOST_ANSWERS]]
@@ -107,7 +108,9 @@ def convergence(data: Digest) -> dict[str, str]:
     rhat = sampler.get("rhat", max(rhats, default=None))
     found = {
         "Draws": f"{sizes['chain']} chains of {sizes['draw']}",
-        "Largest R-hat (should be 1.01 or less)": f"{rhat:.3f}" if rhat else "unknown",
+        "Largest R-hat for the ground (should be 1.01 or less)": f"{rhat:.3f}"
+        if rhat
+        else "unknown",
         "Fewest effective draws": str(sampler.get("ess", min(counts, default="unknown"))),
     }
     return found | ({"Divergences": str(sampler["divergences"])} if sampler else {})

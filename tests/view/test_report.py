@@ -39,6 +39,11 @@ def test_the_answer_comes_first_and_every_part_is_drawn(fitted, case):
     assert not re.search("<script|https?:", page)
 
 
+def test_the_answer_says_where_its_depths_are_measured(fitted):
+    assert "Depth of R2 at x = 0 is" in render_summary(fitted("dipping"))
+    assert "Depth of R2 below the datum is" in render_summary(fitted("record-25"))
+
+
 def test_labels_stay_text_and_the_model_file_repeats_the_fit(fitted, tmp_path):
     result = fitted("hostile")
     page = render_report(result)

@@ -125,11 +125,13 @@ def apertures(findings: Findings) -> Iterator[Notice]:
         time = picks["predicted"] - np.nan_to_num(findings.median("time_zero"))
         short += [label] * bool(time.max() < 1.05 * time.min())
     if one_limb:
+        loose = any(np.ptp(findings.draws.get(Key("x", label), 0)) for label in one_limb)
         yield Notice(
             "one-limb",
-            f"Only one limb of {listed(one_limb)} is picked, so position, depth and velocity "
-            "trade off and a dipping reflector could pass for it.",
-            "Pick across the apex, or give the apex position as a prior on x.",
+            f"Only one limb of {listed(one_limb)} is picked, so "
+            + "position, depth and velocity trade off and " * loose
+            + "a dipping reflector could pass for it.",
+            "Pick across the apex" + ", or give the apex position as a prior on x" * loose + ".",
         )
     if short:
         yield Notice(

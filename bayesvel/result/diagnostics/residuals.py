@@ -8,7 +8,7 @@ import pandas as pd
 from bayesvel.errors import Notice
 from bayesvel.names import Key
 from bayesvel.result.diagnostics.findings import Findings, listed
-from bayesvel.spec.survey import list_rows
+from bayesvel.spec.survey import Survey, list_rows
 
 _CLEAR = 4.0  # standard errors
 _FEWEST = 10
@@ -104,6 +104,24 @@ def _smooth_share(picks: pd.DataFrame) -> float:
     return 1 - left / total if freedom else 0.0
 
 
+def _causes(survey: Survey) -> tuple[str, str]:
+    """What could bend the residuals in this kind of fit, and the options that would show it."""
+    if survey.labels("diffraction"):
+        return (
+            "a target's radius, time zero or overlapping events",
+            "--target cylinder or --free time_zero",
+        )
+    if survey.spec.model == "datum":
+        return (
+            "dip, statics or a datum that differs between events",
+            "--dip, --free receiver_statics or --datums each",
+        )
+    return (
+        "an unpicked layer, dip, a change along the line or time zero",
+        "--layers auto, --dip or --free time_zero",
+    )
+
+
 def structured(findings: Findings) -> Iterator[Notice]:
     checks, white = posterior_check(findings), findings.survey.spec.noise == "white"
     unexplained, smooth = [], []
@@ -115,17 +133,13 @@ def structured(findings: Findings) -> Iterator[Notice]:
             unexplained.append(label)
         elif check["residual_correlation"] > 0.4 and _smooth_share(picks) > 0.7:
             smooth.append(label)
-    causes = (
-        "a target's radius, time zero or overlapping events"
-        if findings.survey.labels("diffraction")
-        else "an unpicked layer, dip, a change along the line or time zero"
-    )
+    causes, trials = _causes(findings.survey)
     if unexplained or (smooth and white):
         yield Notice(
             "structured-residuals",
             f"The residuals of {listed(unexplained + smooth)} are larger or more alike from pick "
-            "to pick than the "
-            f"error model allows, so the intervals are too narrow. The cause may be {causes}.",
+            "to pick than the error model allows, so the intervals are too narrow. The cause may "
+            f"be {causes}.",
             "Use the default noise model."
             if white
             else "Look at the residuals, and add what the model lacks.",
@@ -135,7 +149,7 @@ def structured(findings: Findings) -> Iterator[Notice]:
             "structured-residuals",
             f"The residuals of {listed(smooth)} follow a smooth curve. The intervals are widened "
             f"as if the picks drifted, but the cause may be {causes}, which would bias the answer.",
-            "Try --layers auto, --dip, --target or --free as fits the case, and compare the fits.",
+            f"Try {trials}, and compare the fits.",
         )
 
 
