@@ -62,6 +62,14 @@ def test_blunders_are_listed_by_row_and_cost_little():
     assert warning.code == "blunders" and "rows 1, 21, 42 of" in warning.message
     assert near(result, "depth", "R1", 100)
     assert width(picks) < 1.3 * width(one_layer())
+    assert "outermost" not in warning.remedy
+
+
+def test_blunders_at_the_end_of_an_event_may_be_a_wrong_shape():
+    picks = one_layer()
+    picks.loc[len(picks) - 1, "time_s"] += 0.01
+    (warning,) = bv.fit(picks, seed=1, draws=500).warnings
+    assert warning.code == "blunders" and "R1 are the outermost" in warning.remedy
 
 
 def test_stated_sigmas_are_a_floor_and_exact_under_white_noise():

@@ -153,11 +153,26 @@ def structured(findings: Findings) -> Iterator[Notice]:
         )
 
 
+def _only_at_the_ends(suspect: pd.Series) -> bool:
+    inside = np.trim_zeros(~suspect.to_numpy())
+    return bool(suspect.any() and inside.all())
+
+
 def blunders(findings: Findings) -> Iterator[Notice]:
-    suspect = findings.predictions[findings.predictions["blunder"] > 0.5]
-    if len(suspect):
-        yield Notice(
-            "blunders",
-            f"Probably mispicked, and given almost no weight: {list_rows(suspect, 30)}.",
-            "Check them against the record; the fit does not need them removed.",
+    picks = findings.predictions
+    suspect = picks["blunder"] > 0.5
+    if not suspect.any():
+        return
+    at_ends = suspect.groupby(picks["series"]).transform(_only_at_the_ends)
+    remedy = "Check them against the record; the fit does not need them removed."
+    if events := picks.loc[at_ends, "event"].unique().tolist():
+        remedy = (
+            f"Check them against the record. Those of {listed(events)} are the outermost picks: if "
+            "they are sound, the curve has the wrong shape and the intervals are too narrow. "
+            "--noise white gives them full weight."
         )
+    yield Notice(
+        "blunders",
+        f"Probably mispicked, and given almost no weight: {list_rows(picks[suspect], 30)}.",
+        remedy,
+    )
