@@ -61,7 +61,7 @@ def test_blunders_are_listed_by_row_and_cost_little():
     (warning,) = result.warnings
     assert warning.code == "blunders" and "rows 1, 21, 42 of" in warning.message
     assert near(result, "depth", "R1", 100)
-    assert width(picks) < 1.3 * width(one_layer())
+    assert width(picks) < 1.3 * width(picks.drop([0, 20, 41]))
     assert "outermost" not in warning.remedy
 
 
