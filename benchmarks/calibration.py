@@ -1,6 +1,6 @@
 """Do 90 % intervals hold the truth? Default settings against --noise white, on synthetic earths.
 
-    python benchmarks/calibration.py run RUNS.csv [--earths 200] [--jobs 2]
+    python benchmarks/calibration.py run RUNS.csv [--earths 200] [--cell layers blunders]
     python benchmarks/calibration.py show RUNS.csv [--figure docs/images/calibration.png]
 
 `run` adds to RUNS.csv whatever it lacks, so it can be stopped and continued.
@@ -48,10 +48,10 @@ def one_earth(job):
     return pd.DataFrame(rows)
 
 
-def run(path, seeds, jobs):
+def run(path, seeds, cells, jobs):
     done = pd.read_csv(path)[["model", "errors", "seed"]] if path.exists() else pd.DataFrame()
     done = set(done.itertuples(index=False, name=None))
-    wanted = [(*cell, seed) for seed in seeds for cell in CELLS if (*cell, seed) not in done]
+    wanted = [(*cell, seed) for seed in seeds for cell in cells if (*cell, seed) not in done]
     with ProcessPoolExecutor(jobs) as pool:
         for rows in pool.map(one_earth, wanted):
             rows.to_csv(path, mode="a", header=not path.exists(), index=False)
@@ -86,7 +86,7 @@ def figure(runs, path):
     for ax, model in zip(chart.subplots(1, 3, sharey=True), MODELS, strict=True):
         for (errors, noise), own in runs[runs["model"] == model].groupby(["errors", "noise"]):
             held = (abs(2 * own["rank"].to_numpy()[:, None] - 1) < levels).mean(axis=0)
-            label = f"{errors} errors" if noise == "correlated" else None
+            label = errors if noise == "correlated" else None
             style = "-" if label else ":"
             ax.plot(
                 100 * levels, 100 * held, style, color=colours[ERRORS.index(errors)], label=label
@@ -105,12 +105,14 @@ if __name__ == "__main__":
     parser.add_argument("runs", type=Path)
     parser.add_argument("--earths", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--cell", nargs=2, metavar=("MODEL", "ERRORS"))
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--figure", type=Path)
     arguments = parser.parse_args()
     if arguments.action == "run":
         seeds = range(arguments.first_seed, arguments.first_seed + arguments.earths)
-        run(arguments.runs, seeds, arguments.jobs)
+        cells = [tuple(arguments.cell)] if arguments.cell else CELLS
+        run(arguments.runs, seeds, cells, arguments.jobs)
     print(table(pd.read_csv(arguments.runs)).round(2).to_string())
     if arguments.figure:
         figure(pd.read_csv(arguments.runs), arguments.figure)

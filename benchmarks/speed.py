@@ -1,6 +1,6 @@
 """Speed as ratios beside a peer in one run: python benchmarks/speed.py [JOB...]
 
-Jobs: kernel, sampler, command, scaling. Run them on a quiet machine.
+Jobs: kernel, sampler, unpicked, command, scaling. Run them on a quiet machine.
 """
 
 import logging
@@ -163,6 +163,20 @@ def sampler():
         )
 
 
+def unpicked():
+    """Whole fits, with any second try, once compiled."""
+
+    def seconds(name):
+        seeds = iter(range(8))
+        times = timeit.repeat(
+            lambda: bv.fit(MODELS / name / "model.toml", seed=next(seeds)), number=1, repeat=8
+        )
+        return np.median(times[1:])
+
+    moho, crust = seconds("moho"), seconds("crust")
+    print(f"the Moho alone: {moho:.1f} s, {moho / crust:.1f} times the fully picked crust")
+
+
 def wall(*arguments, repeat=1, **environment):
     def once():
         subprocess.run(
@@ -262,7 +276,7 @@ def scaling():
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (kernel, sampler, command, scaling)}
+    jobs = {job.__name__: job for job in (kernel, sampler, unpicked, command, scaling)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or jobs:
             jobs[name]()

@@ -94,6 +94,8 @@ def _nutpie_model(density: Density, peak: Peak, start: Callable[[int], np.ndarra
 def _clear_progress(sampler: Any) -> None:
     """In a notebook, finished progress tables would pile up above the answer."""
     if (shown := getattr(sampler, "display_id", None)) is not None:
+        # nutpie's last report can come after the draws do.
+        sampler.display_id = SimpleNamespace(update=lambda _: None)
         shown.update({"text/plain": ""}, raw=True)
 
 
