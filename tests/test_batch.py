@@ -214,7 +214,7 @@ def test_other_results_are_replaced_only_on_request(finished, remote):
 def test_dask_is_needed_only_when_there_is_work(finished, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert not redone(bv.fit_many("line.csv", "out", **OPTIONS))
-    with pytest.raises(bv.InputError, match=r"bayesvel\[batch\]"):
+    with pytest.raises(bv.InputError, match=r"pip install .*\[batch\]"):
         bv.fit_many("line.csv", "out", seed=5, **OPTIONS)
 
 

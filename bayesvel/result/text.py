@@ -11,6 +11,7 @@ from bayesvel.names import NOISE
 
 _MOST_ROWS = 12  # of one name in the printed table
 _MOST_ANSWERS = 4
+_DEPTH_BASES = {"datum": " below the datum", "slowness_anomaly": " on average", "dip": " at x = 0"}
 
 
 def rounded(value: float | None, error: float | None = None) -> str:
@@ -33,11 +34,8 @@ def subject(row: Mapping[str, Any]) -> str:
 
 def depth_basis(record: Mapping[str, Any]) -> str:
     """What must be said of a depth that is quoted alone."""
-    if record["model"] == "datum":
-        return " below the datum"
-    if record["model"] == "lateral":
-        return " on average"
-    return " at x = 0" if any(row["name"] == "dip" for row in record["parameters"]) else ""
+    names = {row["name"] for row in record["parameters"]}
+    return next((words for name, words in _DEPTH_BASES.items() if name in names), "")
 
 
 def answers(record: Mapping[str, Any]) -> list[str]:

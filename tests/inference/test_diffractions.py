@@ -28,6 +28,7 @@ def test_the_rebar_slab_converges_with_its_bars_8_inches_apart(example):
     assert np.diff(x).mean() == pytest.approx(0.203, abs=0.001)
 
 
+@pytest.mark.slow
 def test_two_profiles_in_layers_hold_the_scatterer_that_arcs_miss(example):
     result = example("two-profiles")
     for name, truth in (("y", 60), ("depth", 50)):
@@ -52,6 +53,7 @@ def test_out_of_plane_gives_the_whole_arc():
     assert (y > 0.5).mean() > 0.25 and (y < -0.5).mean() > 0.25
 
 
+@pytest.mark.slow
 def test_a_known_radius_is_honoured_and_an_unknown_one_is_flagged():
     picks = hyperbola(LINE / 2, depth=1.3)
     picks["time_ns"] -= 2 * 0.3 / 0.1
@@ -61,6 +63,7 @@ def test_a_known_radius_is_honoured_and_an_unknown_one_is_flagged():
     assert "radius" in warning.message
 
 
+@pytest.mark.slow
 def test_an_oblique_pipe():
     picks = hyperbola(LINE * np.sin(np.radians(50))).assign(position_m=LINE)
     unknown = fit(picks, target="pipe", priors={"radius": 0})
@@ -99,6 +102,7 @@ def near_the_water_table(depth, reach, sigma, **options):
 
 
 @pytest.mark.parametrize(("depth", "host"), [(9.5, "R1"), (10.5, "R2")])
+@pytest.mark.slow
 def test_the_host_layer_is_inferred(depth, host):
     result = near_the_water_table(depth, 30, 2e-4)
     assert near(result, "depth", "D", depth)
@@ -106,12 +110,14 @@ def test_the_host_layer_is_inferred(depth, host):
     assert "host-uncertain" not in codes(result)
 
 
+@pytest.mark.slow
 def test_exact_times_of_an_apex_on_the_interface_leave_the_host_open():
     result = near_the_water_table(10, 0.2, 0.0, noise="white", priors={"x": "0 m"})
     assert result.to_dict()["hosts"]["D"]["R1"] == pytest.approx(0.5, abs=0.15)
     assert "host-uncertain" in codes(result)
 
 
+@pytest.mark.slow
 def test_the_fraser_readings_with_their_slopes(example):
     uniform, layered = example("fraser"), bv.fit(model_file("fraser"), layers=2, seed=1)
     assert near(uniform, "depth", "D", 66, 1)

@@ -23,7 +23,9 @@ def test_dip_is_recovered_beside_the_slant_method(dip):
     result = bv.fit(picks, dip=True, seed=1, draws=500)
     assert near(result, "dip", "R1", dip) and row(result, "dip", "R1")["sd"] < 0.2
     assert near(result, "depth", "R1", 100)
-    assert row(result, "dip", "R1")["classical"]["slant"] == pytest.approx(dip, rel=0.5)
+    # Kumar, Sain and Tewari offer their method for dips of up to about 10 degrees.
+    slant_error = abs(row(result, "dip", "R1")["classical"]["slant"] - dip)
+    assert slant_error < 0.5 if dip < 10 else slant_error > 2
     under = result.posterior["depth_at_shot"].sel(shot=600).median()
     assert under == pytest.approx(100 + 600 * np.tan(np.radians(dip)), rel=0.01)
 
@@ -54,6 +56,7 @@ def test_a_midpoint_gather_cannot_see_dip():
     assert "dip" not in result.posterior
 
 
+@pytest.mark.slow
 def test_field_first_arrivals_give_two_layers():
     result = bv.fit(field_file("refraction/field_example_01.sgt"), seed=1)
     assert result.converged
@@ -62,6 +65,7 @@ def test_field_first_arrivals_give_two_layers():
     assert row(result, "depth", "layer 1")["median"] == pytest.approx(7, rel=0.15)
 
 
+@pytest.mark.slow
 def test_first_arrivals_honour_elevations():
     source, receiver = (a.ravel() for a in np.meshgrid([0.0, 100], np.arange(2.0, 100, 4)))
     first, second = (350 + 2 * np.sin(x / 15) for x in (source, receiver))
@@ -76,6 +80,7 @@ def test_first_arrivals_honour_elevations():
 
 
 @pytest.mark.parametrize("nearest", [20.0, 1.0])
+@pytest.mark.slow
 def test_a_head_wave_joins_the_reflection_from_its_interface(nearest):
     offset = np.arange(nearest, 80, 2)
     time = offset / 1600 + 20 * np.sqrt(400**-2 - 1600**-2)

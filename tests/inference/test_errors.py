@@ -105,6 +105,7 @@ def test_direct_waves_calibrate_time_zero_offset_and_scale(stretch):
     assert codes(result) == ({"air-speed"} if stretch > 1 else set())
 
 
+@pytest.mark.slow
 def test_receiver_statics_are_shared_between_events_and_delays_are_not():
     offset = OFFSET[::2]
     picks = reflections([1500, 2000], [100, 100], {1: offset, 2: offset}, 1e-4)

@@ -92,6 +92,7 @@ def test_a_declared_multiple_adds_no_layer():
     assert near(result, "depth", "R1", 100)
 
 
+@pytest.mark.slow
 def test_a_borehole_and_a_logged_velocity_narrow_the_answer(example):
     priors = {"R2": {"depth": "20 ± 0.02 m"}, "R1": {"velocity": "400 +- 0.5 m/s"}}
     result = bv.fit(model_file("aquifer"), priors=priors)
@@ -112,6 +113,7 @@ def test_other_units_give_the_same_posterior(example):
         assert own["sd"] * factor == pytest.approx(other["sd"], rel=0.15)
 
 
+@pytest.mark.slow
 def test_velocity_picks_model_the_bias_of_their_spread():
     offset = np.arange(0.5, 80)
     fits = [

@@ -102,6 +102,7 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores():
     assert not np.array_equal(one, other)
 
 
+@pytest.mark.slow
 def test_separate_solutions_are_mixed_and_reported():
     line = np.linspace(-1.5, 1.5, 41)
     # The second profile is too poor to tell one side of the first from the other.

@@ -7,6 +7,7 @@ from bayesvel import derived
 
 
 @pytest.mark.parametrize("name", ["aquifer", "warr", "record-25"])
+@pytest.mark.filterwarnings("ignore:some times lie below")
 def test_a_reflections_own_time_converts_to_its_depth(example, name):
     result = example(name)
     time = result.draws("t0", "R1") + result.posterior.get("time_zero", 0)

@@ -12,7 +12,7 @@ import bayesvel as bv
 from bayesvel.result import storage
 
 
-@pytest.mark.parametrize("name", ["aquifer", "dipping", "two-profiles"])
+@pytest.mark.parametrize("name", ["aquifer", "dipping", "fraser"])
 def test_a_saved_result_opens_whole(example, tmp_path, name):
     result = example(name)
     result.save(tmp_path / "run", report=False)
