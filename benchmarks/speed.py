@@ -1,6 +1,6 @@
 """Speed as ratios beside a peer in one run: python benchmarks/speed.py [JOB...]
 
-Jobs: kernel, sampler, unpicked, command, scaling. Run them on a quiet machine.
+Jobs: kernel, sampler, unpicked, command, gradients, large. Run them on a quiet machine.
 """
 
 import logging
@@ -12,6 +12,7 @@ import tempfile
 import time
 import timeit
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ from bayesvel.spec.survey import make_survey
 
 MODELS = Path(__file__).parent.parent / "models"
 CASES = ("aquifer", "crust", "rebar")
+RADAR = {"model": "diffraction", "separation": 0}
 
 
 def guesses_of(source, **options):
@@ -42,9 +44,14 @@ def candidate_of(name):
     return find_candidates(guesses, first_choice(guesses), np.random.default_rng(0))[0]
 
 
-def best_time(call):
-    count, _ = timeit.Timer(call).autorange()
-    return min(timeit.repeat(call, number=count, repeat=3)) / count
+def best_times(*calls, rounds=15):
+    """Taken in turns, so that a machine whose speed wanders treats them alike."""
+    counts = [max(1, timeit.Timer(call).autorange()[0] // 8) for call in calls]
+    times = [
+        [timeit.timeit(call, number=n) / n for call, n in zip(calls, counts, strict=True)]
+        for _ in range(rounds)
+    ]
+    return np.min(times, axis=0)
 
 
 def laytracer_times(velocity, thickness, offset, layer):
@@ -76,14 +83,14 @@ def kernel():
         np.testing.assert_allclose(
             flat_reflection(*ours)[0], numpy_reflections(*theirs)[0], rtol=1e-10
         )
-        own = best_time(lambda ours=ours: flat_reflection.compiled(*ours))
-        numpy, other = (
-            best_time(lambda f=f, a=theirs: f(*a)) / own
-            for f in (numpy_reflections, laytracer_times)
+        own, numpy, other = best_times(
+            partial(flat_reflection.compiled, *ours),
+            partial(numpy_reflections, *theirs),
+            partial(laytracer_times, *theirs),
         )
         print(
-            f"{name}: {1e9 * own / data['reflector'].size:.0f} ns a pick; NumPy takes {numpy:.0f} "
-            f"times as long, LayTracer (no Jacobian) {other:.0f}"
+            f"{name}: {1e9 * own / data['reflector'].size:.0f} ns a pick; NumPy takes "
+            f"{numpy / own:.0f} times as long, LayTracer (no Jacobian) {other / own:.0f}"
         )
 
 
@@ -177,50 +184,43 @@ def unpicked():
     print(f"the Moho alone: {moho:.1f} s, {moho / crust:.1f} times the fully picked crust")
 
 
-def wall(*arguments, repeat=1, **environment):
-    def once():
-        subprocess.run(
-            [sys.executable, *map(str, arguments)],
-            capture_output=True,
-            env=os.environ | environment,
-            check=False,
-        )
-
-    return np.median(timeit.repeat(once, number=1, repeat=repeat))
+def wall(*arguments, **environment):
+    began = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, capture_output=True, env=os.environ | environment, check=False)
+    return time.perf_counter() - began
 
 
 def command():
-    imports = wall("-c", "import pymc, arviz, nutpie", repeat=5)
-    print(f"importing pymc, arviz and nutpie: {imports:.2f} s; all else as multiples of that")
-    print(f"--help: {wall('-m', 'bayesvel', '--help', repeat=5) / imports:.2f}")
+    """Each command as a multiple of importing pymc, arviz and nutpie, timed between them."""
     for name in CASES:
         with tempfile.TemporaryDirectory() as scratch:
             model, folder = MODELS / name / "model.toml", Path(scratch)
-            cache = {
-                "BAYESVEL_CACHE": str(folder / "cache"),
-                "PYTENSOR_FLAGS": f"base_compiledir={folder}",
-            }
-            first = wall("-m", "bayesvel", "fit", model, "--out", folder / "first", **cache)
-            picks, warm = pd.read_csv(model.with_name("picks.csv")), []
+            bayesvel = partial(
+                wall,
+                "-m",
+                "bayesvel",
+                BAYESVEL_CACHE=str(folder / "cache"),
+                PYTENSOR_FLAGS=f"base_compiledir={folder}",
+            )
+            first, rounds = bayesvel("fit", model, "--out", folder / "first"), []
+            picks = pd.read_csv(model.with_name("picks.csv"))
             (folder / "model.toml").write_text(model.read_text())
             for seed in range(3):
                 picks.sample(frac=0.97, random_state=seed).to_csv(folder / "picks.csv", index=False)
-                warm.append(
-                    wall(
-                        "-m",
-                        "bayesvel",
-                        "fit",
-                        folder / "model.toml",
-                        "--out",
-                        folder / str(seed),
-                        **cache,
-                    )
+                rounds.append(
+                    [
+                        wall("-c", "import pymc, arviz, nutpie"),
+                        bayesvel("fit", folder / "model.toml", "--out", folder / str(seed)),
+                        bayesvel("fit", model, "--event", "none"),
+                        bayesvel("--help"),
+                    ]
                 )
                 assert (folder / str(seed) / "report.html").exists()
-            error = wall("-m", "bayesvel", "fit", model, "--event", "none", repeat=3)
+        imports, warm, error, usage = np.median(rounds, axis=0)
         print(
-            f"{name}: first ever {first / imports:.1f}, warm {np.median(warm) / imports:.2f}, bad "
-            f"input {error / imports:.2f}"
+            f"{name}: imports {imports:.1f} s; first ever {first / imports:.1f}, warm "
+            f"{warm / imports:.2f}, bad input {error / imports:.2f}, --help {usage / imports:.2f}"
         )
 
 
@@ -246,25 +246,26 @@ def many_scatterers(count):
     )
 
 
-def gradient_time(picks, **options):
+def gradient_of(picks, **options):
     guesses = guesses_of(picks, **options)
     density = Density(declare(guesses, first_choice(guesses)))
-    points = np.tile(density.start, (5, 1))
-    return best_time(lambda: density(points)) / 5
+    return partial(density, np.tile(density.start, (5, 1)))
 
 
-def scaling():
-    radar = {"model": "diffraction", "separation": 0}
-    times = [gradient_time(many_picks(count)) for count in (1000, 10_000, 100_000)]
+def gradients():
+    times = best_times(*(gradient_of(many_picks(count)) for count in (1000, 10_000, 100_000)))
     print(
         f"a gradient, from 1,000 picks: {times[1] / times[0]:.1f} and {times[2] / times[1]:.1f} "
         "times for each tenfold"
     )
-    times = [gradient_time(many_scatterers(count), **radar) for count in (50, 500)]
+    times = best_times(*(gradient_of(many_scatterers(count), **RADAR) for count in (50, 500)))
     print(f"a gradient, from 50 to 500 scatterers: {times[1] / times[0]:.1f} times")
+
+
+def large():
     for label, picks, options in (
-        ("20 scatterers", many_scatterers(20), radar),
-        ("200 scatterers", many_scatterers(200), radar),
+        ("20 scatterers", many_scatterers(20), RADAR),
+        ("200 scatterers", many_scatterers(200), RADAR),
         ("100,000 picks", many_picks(100_000), {}),
     ):
         began, result = time.perf_counter(), bv.fit(picks, seed=1, **options)
@@ -276,7 +277,7 @@ def scaling():
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (kernel, sampler, unpicked, command, scaling)}
+    jobs = {job.__name__: job for job in (kernel, sampler, unpicked, command, gradients, large)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or jobs:
             jobs[name]()
