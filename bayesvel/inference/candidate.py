@@ -79,9 +79,12 @@ class Candidate:
     @property
     def unsettled(self) -> bool:
         """A small model is worth running again for a flaw that is tolerated in a large one."""
-        return not (
-            self.convergence.flawless if self.density.size <= _SMALL else self.convergence.passed
-        )
+        small = self.density.size <= _SMALL and self._spent <= _HARDER_BUDGET
+        return not (self.convergence.flawless if small else self.convergence.passed)
+
+    @property
+    def _spent(self) -> float:
+        return self.chains.statistics["n_steps"].sum() * (self.problem.rows.size + 60)
 
     @property
     def _shortfall(self) -> float:
@@ -94,8 +97,7 @@ class Candidate:
         """As much longer as the shortfall asks, within a budget; more careful if it diverged."""
         verdict, shortfall = self.convergence, self._shortfall
         wanted = 1 if shortfall <= 1 else min(shortfall * (1.5 if verdict.passed else 3), _LONGEST)
-        spent = self.chains.statistics["n_steps"].sum() * (self.problem.rows.size + 60)
-        longer = math.ceil(min(wanted, max(2, _HARDER_BUDGET / spent)))
+        longer = math.ceil(min(wanted, max(2, _HARDER_BUDGET / self._spent)))
         accept = 0.98 if verdict.divergences else 0.92
         return Effort(longer * usual.draws, 300 + 100 * longer, accept, usual.low_rank)
 
