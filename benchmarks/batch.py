@@ -1,6 +1,8 @@
 """A batch of synthetic radar hyperbolas on one worker and on two: speed, and memory over the run.
 
-python benchmarks/batch.py [COUNT]
+python benchmarks/batch.py [COUNT] [--alone N]
+
+With --alone, the single worker does only the first N, which saves most of the time.
 """
 
 import argparse
@@ -72,21 +74,28 @@ def memory(samples: list[Sample], count: int, name: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", nargs="?", type=int, default=1000)
-    count, seconds = parser.parse_args().count, {}
+    parser.add_argument("--alone", type=int)
+    arguments, rates = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_line(folder / "one.csv", 1)
         run(folder / "one.csv", folder / "warm", 1)  # so that neither timed run compiles
-        write_line(folder / "line.csv", count)
-        for workers in (1, 2):
-            seconds[workers], samples = run(folder / "line.csv", folder / str(workers), workers)
-            first = next(sample.seconds for sample in samples if sample.finished)
-            print(f"{workers} worker(s): {seconds[workers]:.1f} s, first result at {first:.1f} s")
+        for workers, count in ((1, arguments.alone or arguments.count), (2, arguments.count)):
+            write_line(folder / "line.csv", count)
+            seconds, samples = run(folder / "line.csv", folder / str(workers), workers)
+            first = next(sample for sample in samples if sample.finished)
+            last = next(sample for sample in samples if sample.finished == samples[-1].finished)
+            rates[workers] = (last.finished - first.finished) / (last.seconds - first.seconds)
+            print(
+                f"{count} on {workers} worker(s): {seconds:.0f} s, first result at "
+                f"{first.seconds:.1f} s, then {rates[workers]:.2f} a second"
+            )
             print(f"  {memory(samples, count, 'client')}; {memory(samples, count, 'worker')}")
         one, two = (pd.read_csv(folder / str(workers) / "survey.csv") for workers in (1, 2))
-    print(f"{count} hyperbolas: two workers are {seconds[1] / seconds[2]:.2f} times as fast as one")
-    converged = (one.drop_duplicates("item")["status"] == "done").sum()
-    print(f"{converged} converged; the two tables are {'equal' if one.equals(two) else 'UNEQUAL'}")
+    print(f"two workers are {rates[2] / rates[1]:.2f} times as fast as one")
+    converged = (two.drop_duplicates("item")["status"] == "done").sum()
+    same = one.equals(two[two["item"].isin(one["item"])])
+    print(f"{converged} converged; the items of both runs are {'equal' if same else 'UNEQUAL'}")
 
 
 if __name__ == "__main__":
