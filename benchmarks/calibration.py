@@ -17,8 +17,9 @@ from earths import MODELS
 
 import bayesvel as bv
 
-ERRORS = ("white", "correlated", "blunders")
-CELLS = [(model, errors) for model in MODELS for errors in ERRORS][:-1]
+ERRORS = ("white", "correlated", "blunders", "picked")
+CELLS = [(model, errors) for model in MODELS for errors in ERRORS[:3]][:-1]
+CELLS += [("diffraction", "picked")]
 
 
 def one_earth(job):
@@ -26,7 +27,7 @@ def one_earth(job):
     case = MODELS[model](np.random.default_rng([seed, CELLS.index((model, errors))]), errors)
     rows = []
     # White noise fails plainly on the other errors, so a quarter of those earths will do.
-    for noise in ("correlated", "white")[: 1 + (errors == "white" or seed % 4 == 0)]:
+    for noise in ("correlated", "white")[: 1 + (errors in ("white", "picked") or seed % 4 == 0)]:
         began = time.process_time()
         result = bv.fit(case.picks, noise=noise, seed=seed, cores=1, **case.options)
         (found,) = (
@@ -43,6 +44,7 @@ def one_earth(job):
             | {"rank": float((result.draws(case.name, case.of) < case.truth).mean())}
             | classical
             | {"converged": result.converged, "seconds": time.process_time() - began}
+            | {"candidates": len(result.to_dict()["candidates"])}
             | {"warnings": " ".join(warning.code for warning in result.warnings)}
         )
     return pd.DataFrame(rows)
@@ -82,7 +84,7 @@ def figure(runs, path):
     from matplotlib.figure import Figure
 
     chart = Figure(figsize=(9, 3.3), layout="constrained")
-    levels, colours = np.linspace(0, 1, 51), ("#0072B2", "#D55E00", "#009E73")
+    levels, colours = np.linspace(0, 1, 51), ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
     for ax, model in zip(chart.subplots(1, 3, sharey=True), MODELS, strict=True):
         for (errors, noise), own in runs[runs["model"] == model].groupby(["errors", "noise"]):
             held = (abs(2 * own["rank"].to_numpy()[:, None] - 1) < levels).mean(axis=0)
@@ -94,7 +96,7 @@ def figure(runs, path):
         ax.plot([0, 100], [0, 100], color="0.6", linewidth=0.8, zorder=0)
         ax.set(title=model, xlabel="interval (%)", xlim=(0, 100), ylim=(0, 100))
     chart.axes[0].set_ylabel("holds the truth (%)")
-    chart.axes[0].legend(frameon=False, fontsize=8)
+    chart.axes[1].legend(frameon=False, fontsize=8)
     chart.suptitle("Synthetic earths: default (solid) and --noise white (dotted)")
     chart.savefig(path, dpi=110)
 

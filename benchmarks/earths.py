@@ -62,11 +62,41 @@ def layers(rng, kind):
     return Case(pd.concat(events), {}, "depth", f"R{count}", thickness.sum())
 
 
+def _ricker(periods):
+    return (1 - 2 * (np.pi * periods) ** 2) * np.exp(-((np.pi * periods) ** 2))
+
+
+def _picked(rng, x, velocity, depth):
+    """Times of the peaks in a made-up radargram of the target, its neighbours, stones and noise."""
+    period = 2 * depth / velocity / log_uniform(rng, 1.5, 6)
+    lags = np.linspace(-0.3, 0.3, 1201)  # searched about the true time, in periods
+    time = 2 * np.hypot(x, depth)[:, None] / velocity + period * lags
+
+    def echo(place, z):
+        path = np.hypot(x - place, z)[:, None]
+        return (z / path) ** 2 * _ricker((time - 2 * path / velocity) / period)
+
+    record = echo(0, depth)
+    if rng.random() < 0.5:
+        spacing = np.ptp(x) * rng.uniform(1, 1.4)
+        record += sum(echo(k * spacing, depth * rng.normal(1, 0.05)) for k in (-2, -1, 1, 2))
+    stones, noise = log_uniform(rng, 0.01, 0.1), log_uniform(rng, 0.003, 0.03)
+    for place, z in depth * rng.uniform([-4, 0.2], [4, 2.5], (60, 2)):
+        record += stones * rng.normal() * echo(place, z)
+    for lag in np.linspace(-1, 1, 9):
+        record += noise * rng.normal(size=(x.size, 1)) * _ricker(lags - lag)
+    return time[np.arange(x.size), record.argmax(axis=1)]
+
+
 def diffraction(rng, kind):
     """One radar hyperbola, with limbs of 0.7 to 2 depths each."""
     velocity, depth = log_uniform(rng, 0.05, 0.17), log_uniform(rng, 0.05, 10)
     separation = depth * rng.uniform(0, 0.6)
     x = np.linspace(*(depth * rng.uniform(0.7, 2, 2) * [-1, 1]), rng.integers(21, 82))
+    if kind == "picked":
+        picks = {"event": "D", "position_m": x, "time_ns": _picked(rng, x, velocity, depth)}
+        options = {"model": "diffraction", "separation": "0 m"}
+        return Case(pd.DataFrame(picks), options, "depth", "D", depth)
     time = (np.hypot(x - separation / 2, depth) + np.hypot(x + separation / 2, depth)) / velocity
     picks = _event(rng, kind, "D", {"position_m": x + rng.uniform(0, 50)}, time, "ns")
     return Case(

@@ -25,6 +25,7 @@ class Choice:
 
     layering: Layering | None = None
     hosts: Mapping[str, int] = field(default_factory=dict)
+    blunders: bool = True
 
 
 def make_guesses(survey: Survey) -> Guesses:
@@ -165,13 +166,13 @@ def _declare_layered(
 
 
 def _describe(choice: Choice) -> str:
-    if choice.layering is None:
-        return ""
-    labels, count = choice.layering.labels, choice.layering.count
-    parts = [f"{count} layer{'s' * (count > 1)} ({', '.join(labels)})"]
-    parts += ["slowing with depth"] * choice.layering.falling
-    parts += [f"{k} in {labels[host]}" for k, host in choice.hosts.items() if k not in labels]
-    return ", ".join(parts)
+    parts = []
+    if choice.layering:
+        labels, count = choice.layering.labels, choice.layering.count
+        parts += [f"{count} layer{'s' * (count > 1)} ({', '.join(labels)})"]
+        parts += ["slowing with depth"] * choice.layering.falling
+        parts += [f"{k} in {labels[host]}" for k, host in choice.hosts.items() if k not in labels]
+    return ", ".join(parts + ["no blunders"] * (not choice.blunders))
 
 
 def declare(guesses: Guesses, choice: Choice) -> Problem:
@@ -188,7 +189,7 @@ def declare(guesses: Guesses, choice: Choice) -> Problem:
     else:
         waves.declare_straight_waves(problem, declare_scatterers(problem, guesses, None, {}))
     systematics.declare_delays(problem, terms)
-    declare_noise(problem)
+    declare_noise(problem, choice.blunders)
     declare_knowledge(problem)
     _note_unused(problem)
     problem.close()

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesvel.inference.candidate import Candidate, find_candidates
 from bayesvel.inference.declare import Choice, first_choice, order_matters, with_hosts
+from bayesvel.inference.ends import trusting_the_ends
 from bayesvel.inference.guess import Guesses
 from bayesvel.inference.layering import HALF_SPACE, Layering, find_layering
 from bayesvel.inference.problem import Draws
@@ -212,6 +213,12 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
     weights, main = _weights(candidates), _main(candidates)
     layers = np.unique([candidate.layers for candidate in candidates])
     evidence = _total(candidates) - float(np.logaddexp.reduce(-_LAYER_PENALTY * layers))
+    if other := trusting_the_ends(guesses, main, rng, run):
+        weights[candidates.index(main)] /= 2
+        candidates, weights = (
+            [*candidates, other],
+            np.append(weights, weights[candidates.index(main)]),
+        )
     return Posterior(
         main, candidates, weights, *_mixed(main, candidates, weights, rng), evidence, dropped
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import codes, near, reflections, row
+from support import MODELS, codes, near, reflections, row
 
 import bayesvel as bv
 
@@ -65,11 +65,24 @@ def test_blunders_are_listed_by_row_and_cost_little():
     assert "outermost" not in warning.remedy
 
 
-def test_blunders_at_the_end_of_an_event_may_be_a_wrong_shape():
+def test_a_plain_jump_at_the_end_of_an_event_is_a_blunder_with_a_caution():
     picks = one_layer()
     picks.loc[len(picks) - 1, "time_s"] += 0.01
-    (warning,) = bv.fit(picks, seed=1, draws=500).warnings
+    result = bv.fit(picks, seed=1, draws=500)
+    (warning,) = result.warnings
+    assert len(result.to_dict()["candidates"]) == 1
     assert warning.code == "blunders" and "R1 are the outermost" in warning.remedy
+
+
+def test_ends_that_bend_away_are_covered_both_as_blunders_and_as_sound():
+    picks = pd.read_csv(MODELS / "rebar" / "picks.csv").query("event == 'bar01'")
+    options = {"model": "diffraction", "separation": 0, "seed": 1}
+    result = bv.fit(picks, **options)
+    assert [c["weight"] for c in result.to_dict()["candidates"]] == [0.5, 0.5]
+    assert "cover both" in next(w.message for w in result.warnings if w.code == "blunders")
+    velocity = row(result, "velocity")
+    for other in bv.fit(picks[1:-1], **options), bv.fit(picks, noise="white", **options):
+        assert velocity["lower"] < row(other, "velocity")["median"] < velocity["upper"]
 
 
 def test_stated_sigmas_are_a_floor_and_exact_under_white_noise():

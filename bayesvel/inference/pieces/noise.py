@@ -69,7 +69,9 @@ def _levels(problem: Problem, labels: list[str], stated: bool) -> list[Ref]:
     return levels
 
 
-def _shape(problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.ndarray) -> list[Ref]:
+def _shape(
+    problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.ndarray, blunders: bool
+) -> list[Ref]:
     """Odds, length, smoothness, blunder rate, then each event's factor on the odds."""
     if problem.survey.spec.noise == "white" or not (gaps > 0).any():
         return [problem.zero, problem.one, problem.one, problem.zero, *[problem.one] * len(labels)]
@@ -88,7 +90,7 @@ def _shape(problem: Problem, labels: list[str], picks: pd.DataFrame, gaps: np.nd
         "smoothing length", spacing / 4, 1.5, (spacing / 100, max(span / 20, spacing / 2))
     )
     rate = problem.zero
-    if len(picks) >= _FEWEST_FOR_BLUNDERS:
+    if blunders and len(picks) >= _FEWEST_FOR_BLUNDERS:
         rate = unknown("blunder rate", 0.015, 1.0, (1e-4, 0.3))
         problem.report(Key("blunder_rate"), rate)
     problem.report(Key("correlation_length"), length)
@@ -108,7 +110,7 @@ def _correlation(distance: float, odds: Any, length: Any, smooth: Any) -> Any:
     return odds / (1 + odds) * decay / (1 - ratio)
 
 
-def declare_noise(problem: Problem) -> None:
+def declare_noise(problem: Problem, blunders: bool) -> None:
     """Compare the times that the earlier pieces predict with the picks."""
     picks = problem.picks
     if problem.survey.labels("velocity") and "sigma" not in picks:
@@ -118,7 +120,7 @@ def declare_noise(problem: Problem) -> None:
     gaps = np.diff(picks["along"].to_numpy(), prepend=0.0)
     gaps[np.diff(picks["series"].to_numpy(), prepend=-1) != 0] = -1.0
     levels = _levels(problem, labels, stated)
-    shape = _shape(problem, labels, picks, gaps)
+    shape = _shape(problem, labels, picks, gaps, blunders)
     refs = [*shape[:4], *levels, *shape[4:]]
     problem.index("noise", refs)
     sigma = picks["sigma"] if stated else np.ones(len(picks))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvel.errors import Notice
+from bayesvel.inference.ends import outermost
 from bayesvel.names import Key
 from bayesvel.result.diagnostics.findings import Findings, listed
 from bayesvel.spec.survey import Survey, list_rows
@@ -153,26 +154,25 @@ def structured(findings: Findings) -> Iterator[Notice]:
         )
 
 
-def _only_at_the_ends(suspect: pd.Series) -> bool:
-    inside = np.trim_zeros(~suspect.to_numpy())
-    return bool(suspect.any() and inside.all())
-
-
 def blunders(findings: Findings) -> Iterator[Notice]:
     picks = findings.predictions
     suspect = picks["blunder"] > 0.5
     if not suspect.any():
         return
-    at_ends = suspect.groupby(picks["series"]).transform(_only_at_the_ends)
+    rows = list_rows(picks[suspect], 30)
+    events = listed(picks.loc[outermost(suspect, picks["series"]), "event"].unique().tolist())
+    message = f"Probably mispicked, and given almost no weight: {rows}."
     remedy = "Check them against the record; the fit does not need them removed."
-    if events := picks.loc[at_ends, "event"].unique().tolist():
+    if not all(candidate.choice.blunders for candidate in findings.posterior.candidates):
+        message = (
+            f"The outermost picks of {events} stray from the curve: {rows}. They may be mispicked, "
+            "or the curve may have the wrong shape, so the intervals cover both."
+        )
+        remedy = "Check them against the record, and remove them only if they are mispicked."
+    elif events:
         remedy = (
-            f"Check them against the record. Those of {listed(events)} are the outermost picks: if "
+            f"Check them against the record. Those of {events} are the outermost picks: if "
             "they are sound, the curve has the wrong shape and the intervals are too narrow. "
             "--noise white gives them full weight."
         )
-    yield Notice(
-        "blunders",
-        f"Probably mispicked, and given almost no weight: {list_rows(picks[suspect], 30)}.",
-        remedy,
-    )
+    yield Notice("blunders", message, remedy)
