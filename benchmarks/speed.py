@@ -31,6 +31,7 @@ from bayesvel.spec.modelfile import read_input
 from bayesvel.spec.survey import make_survey
 
 MODELS = Path(__file__).parent.parent / "models"
+EMCEE_PATIENCE = 240  # seconds
 CASES = ("aquifer", "crust", "rebar")
 RADAR = {"model": "diffraction", "separation": 0}
 
@@ -100,7 +101,11 @@ def worst_ess(candidate, points):
 
 
 def emcee_rate(candidate, density, seconds):
-    """From the same peak. The first quarter of the run is warm-up."""
+    """From the same peak. The first quarter of the run is warm-up.
+
+    Walkers that have not mixed count as an effective draw or two each, whatever the run's length,
+    so the run goes on until each has ten.
+    """
     import emcee
 
     size = candidate.density.size
@@ -110,15 +115,19 @@ def emcee_rate(candidate, density, seconds):
     )
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
     sampler.random_state = np.random.RandomState(0).get_state()
-    state, began = (
-        candidate.peak.place(np.random.default_rng(0).normal(size=(walkers, size))),
-        time.perf_counter(),
-    )
-    while time.perf_counter() - began < seconds:
-        state = sampler.run_mcmc(state, 100, skip_initial_state_check=True)
-    spent, steps = time.perf_counter() - began, sampler.iteration
-    chain = sampler.get_chain(discard=steps // 4, thin=1 + steps * walkers // 60_000)
-    return worst_ess(candidate, chain.swapaxes(0, 1)) / spent
+    state = candidate.peak.place(np.random.default_rng(0).normal(size=(walkers, size)))
+    spent, ess = 0.0, 0.0
+    while ess < 10 * walkers and spent < EMCEE_PATIENCE:
+        began = time.perf_counter()
+        while time.perf_counter() - began < max(seconds, spent / 2):
+            state = sampler.run_mcmc(
+                state, 100, thin_by=1 + size // 8, skip_initial_state_check=True
+            )
+        spent, steps = spent + time.perf_counter() - began, sampler.iteration
+        chain = sampler.get_chain(discard=steps // 4, thin=1 + steps * walkers // 60_000)
+        ess = worst_ess(candidate, chain.swapaxes(0, 1))
+    print(f"  emcee: {ess:.0f} effective draws from {walkers} walkers in {spent:.0f} s")
+    return ess / spent
 
 
 def pymc_rate(name):

@@ -56,7 +56,8 @@ def elevations(table: pd.DataFrame) -> tuple[pd.DataFrame, float | None]:
 
 
 def midpoints(picks: pd.DataFrame) -> np.ndarray:
-    return (picks[["sx", "sy"]].to_numpy() + picks[["rx", "ry"]].to_numpy()) / 2
+    sx, sy, rx, ry = (picks[name].to_numpy() for name in ("sx", "sy", "rx", "ry"))
+    return np.column_stack([sx + rx, sy + ry]) / 2
 
 
 def direction(points: np.ndarray) -> tuple[np.ndarray, bool]:
