@@ -115,7 +115,7 @@ def _causes(survey: Survey) -> tuple[str, str]:
     if survey.spec.model == "datum":
         return (
             "dip, statics or a datum that differs between events",
-            "--dip, --free receiver_statics or --datums each",
+            "--dip or --datums each",
         )
     return (
         "an unpicked layer, dip, a change along the line or time zero",
