@@ -1,8 +1,12 @@
 """The differences between the PyMC 5 and PyMC 6 generations of libraries."""
 
+import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
+
+# ArviZ 0.23 announces version 1 once a day. Both work here, so it asks nothing of our users.
+warnings.filterwarnings("ignore", "\nArviZ is undergoing a major refactor", FutureWarning)
 
 
 def _release(library: str) -> tuple[int, ...]:

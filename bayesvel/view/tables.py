@@ -95,7 +95,7 @@ def alternatives(data: Digest) -> list[tuple[str, str]]:
     """The probabilities of the layerings and host layers that were weighed."""
     weights = Counter[str]()
     for candidate in data.record.get("candidates") or []:
-        weights[candidate["description"] or "The model as stated"] += candidate["weight"]
+        weights[candidate["description"] or "the model as stated"] += candidate["weight"]
     found = weights.most_common(8) if len(weights) > 1 else []
     for label, hosts in list((data.record.get("hosts") or {}).items())[:12]:
         found += [(f"{label} lies in layer {host}", p) for host, p in hosts.items() if p >= 0.005]

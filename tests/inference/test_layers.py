@@ -33,6 +33,12 @@ def test_the_field_radar_gather_converges(example):
     assert row(together, "velocity", "R1")["lower"] < 0.1 < row(together, "velocity", "R1")["upper"]
 
 
+def test_a_remedy_does_not_suggest_what_is_already_fitted(example):
+    (warning,) = (w for w in example("warr").warnings if w.code == "structured-residuals")
+    assert "--layers auto or --dip" in warning.remedy
+    assert "time_zero" not in warning.remedy and "time zero" not in warning.message
+
+
 def test_a_four_layer_crust_converges_on_the_truth(example):
     assert_converged(example("crust"))
     for number, velocity in enumerate([5, 6, 6.5, 7], 1):

@@ -9,7 +9,7 @@ from bayesvel.errors import Notice
 from bayesvel.inference.ends import outermost
 from bayesvel.names import Key
 from bayesvel.result.diagnostics.findings import Findings, listed
-from bayesvel.spec.survey import Survey, list_rows
+from bayesvel.spec.survey import list_rows
 
 _CLEAR = 4.0  # standard errors
 _FEWEST = 10
@@ -105,22 +105,26 @@ def _smooth_share(picks: pd.DataFrame) -> float:
     return 1 - left / total if freedom else 0.0
 
 
-def _causes(survey: Survey) -> tuple[str, str]:
-    """What could bend the residuals in this kind of fit, and the options that would show it."""
-    if survey.labels("diffraction"):
-        return (
-            "a target's radius, time zero or overlapping events",
-            "--target cylinder or --free time_zero",
-        )
-    if survey.spec.model == "datum":
-        return (
-            "dip, statics or a datum that differs between events",
-            "--dip or --datums each",
-        )
-    return (
-        "an unpicked layer, dip, a change along the line or time zero",
-        "--layers auto, --dip or --free time_zero",
-    )
+def _either(items: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _causes(findings: Findings) -> tuple[str, str]:
+    """What this fit leaves out that could bend the residuals, and the options that add it."""
+    spec = findings.survey.spec
+    time_zero = "time zero", "--free time_zero", Key("time_zero") in findings.draws
+    dip, other = ("dip", "--dip", spec.dip), "a change along the line"
+    if findings.survey.labels("diffraction"):
+        known = [("a target's radius", "--target cylinder", spec.target != "point"), time_zero]
+        other = "overlapping events"
+    elif spec.model == "datum":
+        shared = spec.datums == "shared" and len(findings.survey.kinds) > 1
+        known = [dip, ("a datum that differs between events", "--datums each", not shared)]
+        other = "statics"
+    else:
+        known = [("an unpicked layer", "--layers auto", spec.layers == "auto"), dip, time_zero]
+    left = [(cause, option) for cause, option, fitted in known if not fitted]
+    return _either([*(cause for cause, _ in left), other]), _either([option for _, option in left])
 
 
 def structured(findings: Findings) -> Iterator[Notice]:
@@ -134,7 +138,7 @@ def structured(findings: Findings) -> Iterator[Notice]:
             unexplained.append(label)
         elif check["residual_correlation"] > 0.4 and _smooth_share(picks) > 0.7:
             smooth.append(label)
-    causes, trials = _causes(findings.survey)
+    causes, trials = _causes(findings)
     if unexplained or (smooth and white):
         yield Notice(
             "structured-residuals",
@@ -150,7 +154,7 @@ def structured(findings: Findings) -> Iterator[Notice]:
             "structured-residuals",
             f"The residuals of {listed(smooth)} follow a smooth curve. The intervals are widened "
             f"as if the picks drifted, but the cause may be {causes}, which would bias the answer.",
-            f"Try {trials}, and compare the fits.",
+            f"Try {trials}, and compare the fits." if trials else "Look at the record there.",
         )
 
 
