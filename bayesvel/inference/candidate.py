@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesvel.inference.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixing, judge, mixings
 from bayesvel.inference.declare import Choice, declare
-from bayesvel.inference.density import Density
+from bayesvel.inference.density import Density, Evaluation
 from bayesvel.inference.evidence import log_evidence
 from bayesvel.inference.guess import Guesses
 from bayesvel.inference.priors import draw_unknowns
@@ -24,6 +24,7 @@ _MOST_JOINED = 4  # runs
 _LONGEST = 12  # times the first try
 _HARDER_BUDGET = 2e8  # gradients times picks: about half a minute of one core
 _PRIOR_DRAWS = 500
+_PREDICTED_DRAWS = 300
 _PICK_BUDGET = 4_000_000  # draws times picks that are held in memory at once
 
 
@@ -63,6 +64,7 @@ class Candidate:
     chains: Any = None
     draws: Draws = field(default_factory=dict)
     mixings: dict[Key, Mixing] = field(default_factory=dict)
+    _at_picks: Evaluation | None = None
 
     @property
     def problem(self) -> Problem:
@@ -120,7 +122,7 @@ class Candidate:
         if self.chains is not None and self.convergence.passed and not passed:
             return
         self.chains = Chains(points[:, ::thin], statistics)
-        self.draws, self.mixings = found, measured
+        self.draws, self.mixings, self._at_picks = found, measured, None
         if not usual.low_rank and usual.draws >= 2 * self.density.size:
             bridged = log_evidence(self.density, self.chains.points, statistics["logp"], rng)
             self.log_evidence = bridged + self.problem.log_prior
@@ -144,6 +146,18 @@ class Candidate:
         points = self.chains.points.reshape(-1, self.density.size)
         count = min(most, len(points), max(40, _PICK_BUDGET // self.problem.rows.size))
         return points[np.linspace(0, len(points) - 1, count).astype(int)]
+
+    @property
+    def at_picks(self) -> Evaluation:
+        """Every pick's time and checks, for some of the draws."""
+        if self._at_picks is None:
+            self._at_picks = self.density(self.thinned(_PREDICTED_DRAWS), picks=True)
+        return self._at_picks
+
+    @property
+    def blunder_probability(self) -> np.ndarray:
+        """Of each pick, in the problem's order."""
+        return 1 - self.at_picks.checks[:, : self.problem.rows.size].mean(axis=0)
 
     def prior_points(self, rng: np.random.Generator) -> np.ndarray:
         """Draws of each unknown from its own prior, before ties and outside knowledge."""

@@ -29,8 +29,7 @@ def outermost(suspect: pd.Series, series: pd.Series) -> pd.Series:
 
 def _strays_only_at_the_ends(candidate: Candidate) -> bool:
     picks = candidate.problem.picks
-    sound = candidate.density(candidate.thinned(300), picks=True).checks[:, : len(picks)]
-    suspect = pd.Series(sound.mean(axis=0) < 0.5, picks.index)
+    suspect = pd.Series(candidate.blunder_probability > 0.5, picks.index)
     return bool(suspect.any() and outermost(suspect, picks["series"]).equals(suspect))
 
 

@@ -214,11 +214,9 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
     layers = np.unique([candidate.layers for candidate in candidates])
     evidence = _total(candidates) - float(np.logaddexp.reduce(-_LAYER_PENALTY * layers))
     if other := trusting_the_ends(guesses, main, rng, run):
-        weights[candidates.index(main)] /= 2
-        candidates, weights = (
-            [*candidates, other],
-            np.append(weights, weights[candidates.index(main)]),
-        )
+        place = candidates.index(main)
+        weights[place] /= 2
+        candidates, weights = [*candidates, other], np.append(weights, weights[place])
     return Posterior(
         main, candidates, weights, *_mixed(main, candidates, weights, rng), evidence, dropped
     )

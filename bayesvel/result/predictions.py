@@ -16,9 +16,9 @@ _TIMES = ("time", "predicted", "lower", "upper", "pick_error", "residual")
 
 def predict(candidate: Candidate) -> pd.DataFrame:
     """In metres and seconds, in the survey's order and with its columns."""
-    picks, value = candidate.problem.picks, candidate.density(candidate.thinned(300), picks=True)
+    picks, value = candidate.problem.picks, candidate.at_picks
     lower, median, upper = np.quantile(value.times, QUANTILES, axis=0)
-    sound, surprise = np.split(value.checks, 2, axis=1)
+    _, surprise = np.split(value.checks, 2, axis=1)
     level = {
         key.of: np.median(draws)
         for key, draws in candidate.draws.items()
@@ -32,7 +32,7 @@ def predict(candidate: Candidate) -> pd.DataFrame:
         upper=upper,
         pick_error=error,
         residual=picks["time"] - median,
-        blunder=1 - sound.mean(axis=0),
+        blunder=candidate.blunder_probability,
         surprise=np.median(surprise, axis=0),
     ).sort_index()
 

@@ -92,7 +92,7 @@ def comparison(data: Digest, most: int | None = None) -> tuple[list[Any], list[A
 
 
 def alternatives(data: Digest) -> list[tuple[str, str]]:
-    """The probabilities of the layerings and host layers that were weighed."""
+    """The weight of each candidate in the draws, and of each scatterer's host layers."""
     weights = Counter[str]()
     for candidate in data.record.get("candidates") or []:
         weights[candidate["description"] or "the model as stated"] += candidate["weight"]
