@@ -1,10 +1,11 @@
-"""Processor time of warm fits beside another checkout's: python benchmarks/against.py CHECKOUT
+"""Beside a checkout of an earlier release: python benchmarks/against.py CHECKOUT [JOB...]
 
-The two take turns. A hyperbola is fitted and saved as an item of a batch is.
+Jobs: answers, small, large. The two take turns, and times are processor time of warm fits.
 """
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -13,53 +14,103 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sizes import RADAR, hyperbola, many_picks
 
 ROOT = Path(__file__).parent.parent
-RADAR = {"model": "diffraction", "separation": 0}
 
 
-def hyperbola(seed):
-    rng = np.random.default_rng(seed)
-    depth, velocity = rng.uniform(0.5, 2), rng.uniform(0.07, 0.13)
-    aside = np.linspace(-1.5, 1.5, 25) * depth
-    times = 2 * np.hypot(aside, depth) / velocity + rng.normal(0, 0.15, aside.size)
-    return pd.DataFrame({"position_m": aside, "time_ns": times})
-
-
-def measure():
+def timed(source, save=False, **options):
     import bayesvel as bv
 
-    def seconds(sources, save=False, **options):
-        bv.fit(sources[0], draws=20, **options)
-        with tempfile.TemporaryDirectory() as folder:
-            bv.fit(sources[0], draws=20, **options).save(folder, report=False)
-            began = time.process_time()
-            for seed, source in enumerate(sources):
-                result = bv.fit(source, seed=seed, cores=1, **options)
-                if save:
-                    result.save(folder, overwrite=True, report=False)
-            return (time.process_time() - began) / len(sources)
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        result = bv.fit(source, cores=1, **options)
+        if save:
+            result.save(folder, report=False)
+        return result, time.process_time() - began
+
+
+def answers_of(name, ground=None):
+    options = {"ground": ground} if ground else {}
+    runs = [timed(ROOT / "models" / name / "model.toml", seed=seed, **options) for seed in range(3)]
+    return {"rows": runs[0][0].to_dict()["parameters"], "seconds": (runs[1][1] + runs[2][1]) / 2}
+
+
+def small_of():
+    def seconds(sources, **options):
+        timed(sources[0], **options)
+        return np.mean([timed(each, seed=k, **options)[1] for k, each in enumerate(sources)])
 
     bars = [bar for _, bar in pd.read_csv(ROOT / "models/rebar/picks.csv").groupby("event")]
+    hyperbolas = [hyperbola(seed) for seed in range(20)]
     return {
-        "a synthetic hyperbola, saved": seconds([hyperbola(k) for k in range(10)], True, **RADAR),
-        "a bar of the slab": seconds(bars[::2], **RADAR),
-        "the aquifer": seconds([ROOT / "models/aquifer/picks.csv"] * 4),
+        "a synthetic hyperbola": seconds(hyperbolas, **RADAR),
+        "the same, saved as in a batch": seconds(hyperbolas, save=True, **RADAR),
+        "a bar of the slab": seconds(bars, **RADAR),
     }
 
 
-def run(checkout):
-    command, path = [sys.executable, "-P", __file__], {"PYTHONPATH": str(checkout)}
-    return json.loads(subprocess.check_output(command, env=os.environ | path))
+def large_of():
+    timed(many_picks(100), seed=1)
+    result, seconds = timed(many_picks(100_000), seed=1)
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, result.converged
+
+
+def run(checkout, *arguments):
+    command = [sys.executable, __file__, "--here", *arguments]
+    found = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(checkout)})
+    return json.loads(found)
+
+
+def identity(row):
+    return row["name"], row["of"], row.get("at")
+
+
+def disagreement(own, other):
+    """The quantity whose mean differs most, in sampling errors, and the range of the widths."""
+    theirs = {identity(row): row for row in other}
+    pairs = [(row, theirs.get(identity(row))) for row in own]
+    pairs = [pair for pair in pairs if all(row and row["sd"] and row["ess"] for row in pair)]
+    errors = [np.hypot(*(row["sd"] / row["ess"] ** 0.5 for row in pair)) for pair in pairs]
+    misses = abs(np.array([a["mean"] - b["mean"] for a, b in pairs])) / errors
+    widths = [(a["upper"] - a["lower"]) / (b["upper"] - b["lower"]) for a, b in pairs]
+    worst = pairs[misses.argmax()][0]
+    return (
+        f"{len(pairs)} quantities, {(misses > 3).sum()} beyond 3 sampling errors, at most "
+        f"{misses.max():.1f} ({worst['name']} {worst['of'] or ''}); "
+        f"widths {min(widths):.2f} to {max(widths):.2f}"
+    )
+
+
+def answers(checkout):
+    """Uniform ground is the model of 0.1.0."""
+    for name in sorted(path.name for path in (checkout / "models").iterdir()):
+        other, own = run(checkout, "answers", name), run(ROOT, "answers", name, "uniform")
+        natural = run(ROOT, "answers", name) if name != "lens" else own
+        print(
+            f"{name}: {disagreement(own['rows'], other['rows'])}; of its {other['seconds']:.1f} s, "
+            f"uniform ground takes {own['seconds'] / other['seconds']:.2f} and "
+            f"natural {natural['seconds'] / other['seconds']:.2f}",
+            flush=True,
+        )
+
+
+def small(checkout):
+    other, own = run(checkout, "small"), run(ROOT, "small")
+    for name, seconds in own.items():
+        print(f"{name}: {seconds:.2f} s, {other[name] / seconds:.1f} times as fast", flush=True)
+
+
+def large(checkout):
+    for name, each in (("earlier", checkout), ("now", ROOT)):
+        seconds, memory, converged = run(each, "large")
+        print(f"100,000 picks, {name}: {seconds:.0f} s, {memory:.2f} GB, converged {converged}")
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:]:
-        print(json.dumps(measure()))
+    first, *rest = sys.argv[1:]
+    if first == "--here":
+        print(json.dumps(globals()[f"{rest[0]}_of"](*rest[1:])))
     else:
-        other, own = run(sys.argv[1]), run(ROOT)
-        for name in own:
-            print(
-                f"{name}: {own[name]:.2f} s against {other[name]:.2f}, "
-                f"{other[name] / own[name]:.1f} times as fast"
-            )
+        for job in rest or ("answers", "small", "large"):
+            globals()[job](Path(first))

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from bayesvel import classical
 from bayesvel.engine.candidate import Candidate
 from bayesvel.engine.density import Density
-from bayesvel.engine.sampler import Effort, Run, sample
+from bayesvel.engine.sampler import Run, Sampler
 from bayesvel.engine.start import find_peaks
 from bayesvel.forward.kernels.noise import draw_errors
 from bayesvel.model.declare import declare, first_choice
@@ -85,8 +85,8 @@ def _cases():
 
 
 def draw(density, peak, draws, rng):
-    chains = sample(density, peak, Effort(draws, 150, 0.9, False), rng, Run(cores=1))
-    return chains.points.reshape(-1, density.size)
+    points = Sampler(density, peak, rng, Run(cores=1)).draw(3 * draws).points
+    return points[:, ::3].reshape(-1, density.size)
 
 
 def ranks(source, priors, options, runs, rng):

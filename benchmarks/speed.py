@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from peers import numpy_density, numpy_reflections
+from sizes import RADAR, many_picks, many_scatterers
 from threadpoolctl import threadpool_limits
 
 import bayesvel as bv
-from bayesvel import classical
 from bayesvel.engine.candidate import find_candidates
 from bayesvel.engine.convergence import mixings
 from bayesvel.engine.density import Density
@@ -32,7 +32,6 @@ from bayesvel.survey.survey import make_survey
 MODELS = Path(__file__).parent.parent / "models"
 EMCEE_PATIENCE = 60  # seconds
 CASES = ("aquifer", "crust", "rebar")
-RADAR = {"model": "diffraction", "separation": 0}
 
 
 def guesses_of(source, **options):
@@ -195,28 +194,6 @@ def command():
             f"{name}: imports {imports:.1f} s; first ever {first / imports:.1f}, warm "
             f"{warm / imports:.2f}, bad input {error / imports:.2f}, --help {usage / imports:.2f}"
         )
-
-
-def many_picks(count):
-    offset, rng = np.linspace(1, 80, count // 2), np.random.default_rng(0)
-    times = [classical.reflection_times([400, 1600][:k], [10, 10][:k], offset).time for k in (1, 2)]
-    columns = {"event": np.repeat(["R1", "R2"], offset.size), "offset_m": np.tile(offset, 2)}
-    return pd.DataFrame(columns | {"time_s": np.concatenate(times) + rng.normal(0, 2.5e-4, count)})
-
-
-def many_scatterers(count):
-    x, rng = np.linspace(-1.2, 1.2, 21), np.random.default_rng(0)
-    times = 20 * np.hypot(x, rng.uniform(0.8, 1.2, (count, 1))) + rng.normal(
-        0, 0.1, (count, x.size)
-    )
-    position = x + 3 * np.arange(count)[:, None]
-    return pd.DataFrame(
-        {
-            "event": np.repeat(np.arange(count), x.size),
-            "position_m": position.ravel(),
-            "time_ns": times.ravel(),
-        }
-    )
 
 
 def gradient_of(picks, **options):

@@ -21,17 +21,6 @@ def with_pullback(op: Any) -> Any:
     return op
 
 
-def low_rank_adaptation() -> dict[str, Any]:
-    """The argument that makes nutpie learn correlations between parameters."""
-    import inspect
-
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
-
-
 def as_trace(groups: Mapping[str, Any]) -> Any:
     """Datasets in the container that this ArviZ reads."""
     if _release("arviz") >= (1, 0):

@@ -10,18 +10,20 @@ import numpy as np
 from bayesvel.core.names import Key
 from bayesvel.engine.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixing, judge, mixings
 from bayesvel.engine.density import Density
-from bayesvel.engine.evidence import Evidence, fitted_frame, log_evidence, matched_frame
+from bayesvel.engine.evidence import Evidence, log_evidence
+from bayesvel.engine.frames import matched_frame
 from bayesvel.engine.program import Program
-from bayesvel.engine.sampler import MANY_LEADING, Chains, Effort, Run, sample
+from bayesvel.engine.sampler import Chains, Run, Sampler
 from bayesvel.engine.start import Peak, find_peaks
 from bayesvel.forward.tape import join
 from bayesvel.model.bounds import draw_unknowns
 from bayesvel.model.layering import Choice
 from bayesvel.model.problem import Draws, Problem
 
-_FIRST = Effort(draws=400, tune=150, target_accept=0.85, low_rank=False)
+_FIRST = 500  # draws a chain
 _MOST_KEPT = 2000  # draws a chain, unless the user asks for a number
-_MOST_TRIES, _MOST_THINNED = 6, 8
+_MOST_TRIES = 10
+_LEAST_THINNED, _MOST_THINNED = 2, 24  # draws made for each that the user asks for
 _SMALL = 30  # unknowns
 _APART = 1.05  # an R-hat beyond which draws are not worth keeping
 _HOPELESS = 1.3  # and one that ends the attempt, if two runs in a row have it
@@ -45,7 +47,8 @@ class Candidate:
     draws: Draws = field(default_factory=dict)
     mixings: dict[Key, Mixing] = field(default_factory=dict)
     _runs: list[Chains] = field(default_factory=list)
-    _spent: float = 0.0  # gradients
+    _sampler: Sampler = field(init=False)
+    _spent: float = 0.0  # gradients of samplers that were given up
 
     @property
     def problem(self) -> Problem:
@@ -87,10 +90,9 @@ class Candidate:
         values = self.density.reader(self.problem.tape.at(list(slots.values())))(points).outputs
         return dict(zip(slots, values.T, strict=True))
 
-    def _run(self, peak: Peak, effort: Effort, rng: np.random.Generator, run: Run) -> None:
+    def _run(self, count: int, rng: np.random.Generator) -> None:
         """Add a run to those so far, end to end, unless that would spoil a pass."""
-        self._runs.append(sample(self.density, peak, effort, rng, run))
-        self._spent += self._runs[-1].statistics["n_steps"].sum() * (1 + effort.tune / effort.draws)
+        self._runs.append(self._sampler.draw(count))
         points = np.concatenate([each.points for each in self._runs], axis=1)
         length, wanted = points.shape[1], self.problem.survey.spec.draws
         thin = length // wanted if wanted else math.ceil(length / _MOST_KEPT)
@@ -114,69 +116,74 @@ class Candidate:
             self.chains, self.draws, self.mixings = Chains(points, statistics), found, measured
 
     def _weigh(self, rng: np.random.Generator) -> None:
-        points, heights = self.chains.points, self.chains.statistics["logp"]
+        points, heights = self.chains.points, self.chains.statistics["lp"]
         self.evidence = log_evidence(self.density, points, heights, self.peak.frame, rng)
 
     @property
-    def _first(self) -> Effort:
-        draws = self.problem.survey.spec.draws or _FIRST.draws
-        plain = self.peak.frame.lead.size == 0
-        return _FIRST._replace(draws=draws, low_rank=plain, tune=_FIRST.tune * (1 + plain))
+    def _first(self) -> int:
+        wanted = self.problem.survey.spec.draws
+        return wanted * _LEAST_THINNED if wanted else _FIRST
+
+    @property
+    def _work(self) -> float:
+        return self._spent + self._sampler.gradients
 
     def sample(self, rng: np.random.Generator, run: Run) -> None:
-        self._run(self.peak, self._first, rng, run)
+        self._sampler = Sampler(self.density, self.peak, rng, run)
+        self._run(self._first, rng)
         self._weigh(rng)
 
-    def _next_effort(self, effort: Effort, budget: float) -> Effort | None:
-        """What the chains still need, if the budget allows it. Those that diverged or never met
-        begin anew. A small model is worth running on for a flaw that is tolerated in a large one.
-        """
-        verdict, wanted = self.convergence, self.problem.survey.spec.draws
-        strict = (~self.problem.having("mode")).sum() <= _SMALL and self._spent < budget / 5
-        have, ease = sum(each.points.shape[1] for each in self._runs), 1 if strict else 4
+    def _shortfall(self, strict: bool) -> float:
+        """How many times as long the chains should be; at most 1 if they will do."""
+        verdict, ease = self.convergence, 1 if strict else 4
         if verdict.flawless if strict else verdict.passed:
-            return None
-        if wanted and (have >= _MOST_THINNED * wanted or verdict.draws < LEAST_ESS):
-            return None
+            return 0.0
         rhat = max(verdict.rhat, 1 + (verdict.noise.rhat - 1) / ease)
         ess = max(min(verdict.ess, verdict.noise.ess * ease), 1)
-        short = max(LEAST_ESS / ess, (rhat - 1) / (MOST_RHAT - 1), 1.0)
-        diverged = verdict.diverged or (strict and verdict.divergences > 0)
-        draws, afresh = max(have * min(1.3 * short - 1, 3), 200), diverged or rhat > _APART
-        if afresh:
-            accept = min(1 - (1 - effort.target_accept) / (3 if diverged else 1.5), 0.99)
-            effort = effort._replace(tune=min(effort.tune + 100, 600), target_accept=accept)
-            draws = max(have * min(short, 2), self._first.draws)
-        steps = self._runs[-1].statistics["n_steps"].mean(axis=1).sum() * (1 + afresh)
-        draws = min(draws, (budget - self._spent) / steps - effort.tune)
-        if draws < (self._first.draws if afresh else 200):
-            return None
-        self._runs = [] if afresh else self._runs
-        return effort._replace(draws=round(draws))
+        return max(LEAST_ESS / ess, (rhat - 1) / (MOST_RHAT - 1), 1.05)
 
     def try_harder(self, rng: np.random.Generator, run: Run, patient: bool = True) -> None:
-        """The budget is in work, not seconds, so that a seed gives the same draws anywhere.
+        """Run on while the budget lasts. It is in work, not seconds, so that a seed gives the same
+        draws anywhere. A small model is worth running on for a flaw that a large one may have.
 
-        Unless it is `patient`, it stops as soon as the chains are seen to be apart.
+        Unless it is `patient`, it stops as soon as the chains are seen to stay apart.
         """
-        budget = max(_BUDGET / (self.problem.rows.size + 60), 5 * self._spent)
-        effort, spent, rhats = self._first, self._spent, [self.convergence.rhat]
-        while len(rhats) <= _MOST_TRIES and (patient or not self.apart):
-            if not (more := self._next_effort(effort, budget)):
+        budget = max(_BUDGET / (self.problem.rows.size + 60), 8 * self._work)
+        small, wanted = (
+            (~self.problem.having("mode")).sum() <= _SMALL,
+            self.problem.survey.spec.draws,
+        )
+        before, rhats = self._work, [self.convergence.rhat]
+        while len(rhats) <= _MOST_TRIES and (
+            short := self._shortfall(small and self._work < budget / 5)
+        ):
+            have = sum(each.points.shape[1] for each in self._runs)
+            stuck = self.apart and len(self._runs) > 1
+            if wanted and (have >= _MOST_THINNED * wanted or self.convergence.draws < LEAST_ESS):
                 break
-            if run.progress and self.apart:
-                print("The chains have not met; sampling again with more care.", file=sys.stderr)
-            points, like, effort = self.chains.points, self.peak.frame, more
-            many = like.lead.size > MANY_LEADING
-            frame = (
-                matched_frame(self.density, points, like) if many else fitted_frame(points, like)
-            )
-            self._run(Peak(frame, self.peak.height), effort, rng, run)
+            if stuck and (not patient or (len(rhats) > 2 and min(rhats[-2:]) > _HOPELESS)):
+                break
+            steps = self._runs[-1].statistics["n_steps"].mean(axis=1).sum()
+            count = have if stuck else max(have * min(1.15 * short - 1, 2), 200)
+            if (count := min(count, (budget - self._work) / steps)) < (
+                self._first if stuck else 200
+            ):
+                break
+            if stuck:
+                self._begin_anew(rng, run)
+            elif count >= have / 2:
+                self._sampler.learn(self.chains.points)
+            self._run(round(count), rng)
             rhats.append(self.convergence.rhat)
-            if min(rhats[-2:]) > _HOPELESS:
-                break
-        if self._spent > spent:
+        if self._work > before:
             self._weigh(rng)
+
+    def _begin_anew(self, rng: np.random.Generator, run: Run) -> None:
+        if run.progress:
+            print("The chains have not met; sampling again with more care.", file=sys.stderr)
+        self._spent, self._runs, points = self._work, [], self.chains.points
+        frame = matched_frame(self.density, points, self._sampler.frame)
+        self._sampler = Sampler(self.density, Peak(frame, self.peak.height), rng, run)
 
     def thinned(self, most: int) -> np.ndarray:
         """Draws of the unknowns, few enough that every pick can be predicted for each."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvel.engine.candidate import Candidate
 from bayesvel.engine.density import Density
-from bayesvel.engine.evidence import fitted_frame
+from bayesvel.engine.frames import fitted_frame
 from bayesvel.engine.start import Peak
 from bayesvel.forward.tape import join, log, softplus
 

@@ -13,7 +13,7 @@ import numpy as np
 from bayesvel.forward.kernels.jit import Compiled
 from bayesvel.forward.tape import Op, Stage, Tape, Values, join, lift
 
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
+PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
 _UNBOUNDED = [-np.inf, np.inf, 0.0, 0.0, 0.0]
 
 
@@ -35,6 +35,12 @@ class Frame(NamedTuple):
         u = (away - leading @ self.basis) / np.where(self.scale == 0, 1.0, self.scale)
         u[:, self.lead] = leading
         return u
+
+    def pull(self, gradient: np.ndarray) -> np.ndarray:
+        """A gradient in these coordinates."""
+        pull = gradient * self.scale
+        pull[..., self.lead] = gradient @ self.basis.T
+        return pull
 
     @property
     def sd(self) -> np.ndarray:
@@ -60,9 +66,10 @@ class Evaluation(NamedTuple):
 
 def prepare(functions: Iterable[Compiled]) -> None:
     """Compile together whatever of these is not in the cache, and say so once."""
-    from bayesvel.engine.runner import REPEAT, RUN
+    from bayesvel.engine.leapfrog import ADVANCE
+    from bayesvel.engine.runner import RUN
 
-    if missing := [each for each in dict.fromkeys([RUN, REPEAT, *functions]) if not each.ready]:
+    if missing := [each for each in dict.fromkeys([RUN, ADVANCE, *functions]) if not each.ready]:
         print(
             "Compiling this kind of model. It is kept, so later runs start at once.",
             file=sys.stderr,
@@ -195,5 +202,5 @@ class Program:
         table = self._table.copy()
         table[:2] = count, result.outputs.ctypes.data
         arrays = points, result.gradient, result.density, table
-        _PROTOTYPE(RUN.c_address)(self.size, *(array.ctypes.data for array in arrays))
+        PROTOTYPE(RUN.c_address)(self.size, *(array.ctypes.data for array in arrays))
         return result

@@ -1,18 +1,16 @@
 """The one compiled function that runs any tape forwards, and backwards for its gradient.
 
-It has the signature that nutpie calls, so sampling never takes Python's lock. Its last argument
-is a table of integers, which `engine.program` lays out.
+Its last argument is a table of integers, which `engine.program` lays out.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba import carray, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba import carray
 
-from bayesvel.forward.kernels.jit import Compiled, helper, inlined, kernel_signature
+from bayesvel.engine.addresses import call_kernel, doubles, five_integers, integers
+from bayesvel.forward.kernels.jit import Compiled, helper, inlined
 from bayesvel.forward.tape import EDGES, Op
 
 # The fields of the table: the points and their coordinates, then the program.
@@ -22,39 +20,6 @@ SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, GRADIENT = range(13, 18)
 # Those of a stage. A kernel's derivatives in `shared` are kept at SPARE, beyond the slots.
 OP, START, FIRST, FIRST_RUN, END_RUN, SHARED, ROWS, COLUMNS, CODE, SELECTOR, SPARE = range(11)
 
-_DOUBLES, _INTEGERS = types.CPointer(types.float64), types.CPointer(types.int64)
-
-
-def _pointer(kind: Any) -> Any:
-    def typed(_context: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return builder.inttoptr(arguments[0], context.get_value_type(kind))
-
-        return kind(address), generate
-
-    return intrinsic(typed)
-
-
-_doubles, _integers = _pointer(_DOUBLES), _pointer(_INTEGERS)
-
-
-@intrinsic
-def _call_kernel(_context: Any, address: Any, shared: Any, each: Any, selector: Any) -> Any:
-    """By address, so that each kernel is compiled and cached alone."""
-    signature = kernel_signature()
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        convention, types_ = context.call_conv, (signature.return_type, signature.args)
-        function = builder.inttoptr(
-            arguments[0], convention.get_function_type(*types_).as_pointer()
-        )
-        status, result = convention.call_function(builder, function, *types_, arguments[1:])
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
-
-    return signature.return_type(address, *signature.args), generate
-
 
 @inlined
 def _gather(row: Any, table: Any, stage: Any, side: int) -> None:
@@ -62,9 +27,9 @@ def _gather(row: Any, table: Any, stage: Any, side: int) -> None:
 
     A run is a target, a source, the step of each (0 or 1), where its weights are, and a length.
     """
-    weights = _doubles(table[WEIGHTS])
+    weights = doubles(table[WEIGHTS])
     for number in range(stage[FIRST_RUN], stage[END_RUN]):
-        run = _integers(table[RUNS] + 48 * number)
+        run = integers(table[RUNS] + 48 * number)
         to, source, at, length = run[side], run[1 - side], run[4], run[5]
         if length == 1:
             row[to] += weights[at] * row[source]
@@ -139,13 +104,13 @@ def _copy(source: np.ndarray, row: Any, start: int) -> None:
 def _run_kernel(stage: Any, address: int, slope: Any) -> int:
     """Returns the number of rows that have derivatives. `address` is that of the slots."""
     start, shared, columns = stage[START], stage[SHARED], stage[COLUMNS]
-    values, by_shared, by_each = _call_kernel(
+    values, by_shared, by_each = call_kernel(
         stage[CODE],
-        carray(_doubles(address + 8 * start), shared),
-        carray(_doubles(address + 8 * (start + shared)), (stage[ROWS], columns)),
-        carray(_integers(stage[SELECTOR]), columns),
+        carray(doubles(address + 8 * start), shared),
+        carray(doubles(address + 8 * (start + shared)), (stage[ROWS], columns)),
+        carray(integers(stage[SELECTOR]), columns),
     )
-    _copy(values, _doubles(address), stage[FIRST])
+    _copy(values, doubles(address), stage[FIRST])
     _copy(by_each.reshape(by_each.size), slope, start + shared)
     _copy(by_shared.reshape(by_shared.size), slope, stage[SPARE])
     return len(by_each)
@@ -199,18 +164,18 @@ def _enter(point: Any, priors: np.ndarray, slots: Any, state: Any, slope: Any) -
 @helper
 def _evaluate(table: Any, point: Any, size: int, address: int, rows: Any) -> float:
     """The log density. Its gradient replaces `point`, if the table asks for one."""
-    length, slots = table[SLOTS], _integers(table[INPUTS])
+    length, slots = table[SLOTS], integers(table[INPUTS])
     state, pull, slope = (
-        _doubles(address),
-        _doubles(address + 8 * length),
-        _doubles(address + 16 * length),
+        doubles(address),
+        doubles(address + 8 * length),
+        doubles(address + 16 * length),
     )
-    stages, constants = table[STAGE_COUNT], _doubles(table[CONSTANTS])
+    stages, constants = table[STAGE_COUNT], doubles(table[CONSTANTS])
     for j in range(length):
         state[j], pull[j] = constants[j], 0.0
-    total = _enter(point, carray(_doubles(table[PRIORS]), (size, 5)), slots, state, slope)
+    total = _enter(point, carray(doubles(table[PRIORS]), (size, 5)), slots, state, slope)
     for number in range(stages):
-        stage = _integers(table[STAGES] + 8 * (SPARE + 1) * number)
+        stage = integers(table[STAGES] + 8 * (SPARE + 1) * number)
         _gather(state, table, stage, 0)
         rows[number] = stage[ROWS]
         if stage[OP] > Op.SUMMING_KERNEL.value:
@@ -219,7 +184,7 @@ def _evaluate(table: Any, point: Any, size: int, address: int, rows: Any) -> flo
             rows[number] = _run_kernel(stage, address, slope)
     pull[length - 1] = 1.0
     for number in range(stages - 1, -1 if table[GRADIENT] else stages, -1):
-        stage = _integers(table[STAGES] + 8 * (SPARE + 1) * number)
+        stage = integers(table[STAGES] + 8 * (SPARE + 1) * number)
         if stage[OP] > Op.SUMMING_KERNEL.value and stage[COLUMNS] == 1:
             for j in range(stage[START], stage[FIRST]):
                 pull[j] = pull[stage[FIRST]] * slope[j]
@@ -232,23 +197,23 @@ def _evaluate(table: Any, point: Any, size: int, address: int, rows: Any) -> flo
 
 
 def _run(size: int, points: int, gradients: int, densities: int, table_at: int) -> int:
-    """All but `size` are addresses. Points are in the coordinates of `start.Peak`."""
-    table = _integers(table_at)
-    centre, scale, lead = _doubles(table[CENTRE]), _doubles(table[SCALE]), _integers(table[LEAD])
-    basis, wanted, length = _doubles(table[BASIS]), table[OUTPUT_COUNT], table[SLOTS]
+    """All but `size` are addresses. Points are in the coordinates of its frame."""
+    table = integers(table_at)
+    centre, scale, lead = doubles(table[CENTRE]), doubles(table[SCALE]), integers(table[LEAD])
+    basis, wanted, length = doubles(table[BASIS]), table[OUTPUT_COUNT], table[SLOTS]
     room = np.empty(3 * length + table[SPARE_COUNT] + size + table[STAGE_COUNT])
     address, status = np.int64(room.ctypes.data), 0
     point_at = address + 8 * (3 * length + table[SPARE_COUNT])
-    point, rows = _doubles(point_at), _integers(point_at + 8 * size)
+    point, rows = doubles(point_at), integers(point_at + 8 * size)
     for n in range(table[POINTS]):
-        u, by_u = _doubles(points + 8 * n * size), _doubles(gradients + 8 * n * size)
+        u, by_u = doubles(points + 8 * n * size), doubles(gradients + 8 * n * size)
         for j in range(size):
             point[j] = centre[j] + scale[j] * u[j]
         for k in range(table[LEAD_COUNT]):
             weight = u[lead[k]]
             for j in range(size):
                 point[j] += weight * basis[k * size + j]
-        _doubles(densities)[n] = -math.inf
+        doubles(densities)[n] = -math.inf
         density = check = _evaluate(table, point, size, address, rows)  # type: ignore[arg-type]
         for j in range(size):
             by_u[j] = scale[j] * point[j]
@@ -259,19 +224,12 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
                 total += basis[k * size + j] * point[j]
             by_u[lead[k]] += total
         if math.isfinite(check):
-            _doubles(densities)[n] = density
+            doubles(densities)[n] = density
         else:
-            status = 3  # to nutpie, an impossible point
+            status = 1  # an impossible point
         for j in range(wanted):
-            _doubles(table[OUTPUTS])[n * wanted + j] = room[length - 1 - wanted + j]
+            doubles(table[OUTPUTS])[n * wanted + j] = room[length - 1 - wanted + j]
     return status
 
 
-def _repeat(size: int, _: int, point: int, out: int, data: int) -> int:
-    """nutpie stores what a second function makes of each draw; here, the draw itself."""
-    for j in range(size):
-        _doubles(out)[j] = _doubles(point)[j]
-    return 0
-
-
-RUN, REPEAT = (Compiled(f, lambda: types.int64(*[types.int64] * 5)) for f in (_run, _repeat))
+RUN = Compiled(_run, five_integers)

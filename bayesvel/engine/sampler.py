@@ -1,29 +1,27 @@
-"""Run nutpie's No-U-Turn sampler on a compiled density."""
+"""Chains of Hamiltonian Monte Carlo that start from a peak's shape, and can be run on."""
 
-import dataclasses
 import os
-from collections.abc import Callable
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvel.core.compat import low_rank_adaptation
 from bayesvel.engine.density import Density
+from bayesvel.engine.frames import matched_frame
+from bayesvel.engine.program import PROTOTYPE, Frame
 from bayesvel.engine.start import Peak
 
 CHAINS = 4
-MANY_LEADING = 40
-_STATISTICS = ("diverging", "energy", "n_steps", "step_size", "depth", "logp")
-
-
-class Effort(NamedTuple):
-    draws: int
-    tune: int
-    target_accept: float
-    low_rank: bool
+_MANY_LEADING = 40
+_WINDOWS = (15, 30, 50)  # draws of warm-up, after each of which the frame is fitted anew
+_SETTLING = 15  # draws that find the step size for a new frame
+_TIME = 2.0  # of a mean path; a standard normal swings round in 2π
+_MOST_TUNING_STEPS = 16  # of a mean path, while the frame may still be poor
+_QUIET = 1.0  # seconds before progress is shown
 
 
 class Run(NamedTuple):
@@ -36,56 +34,6 @@ class Run(NamedTuple):
 class Chains(NamedTuple):
     points: np.ndarray  # chain, draw, unknown
     statistics: dict[str, np.ndarray]
-
-
-def _spread_start(density: Density, peak: Peak) -> Callable[[int], np.ndarray]:
-    """Twice as wide as the peak, so that R-hat can notice chains that have not met.
-
-    Among many correlated unknowns that is so far out that a chain may never find its way back.
-    """
-    width = 1.2 if peak.frame.lead.size > MANY_LEADING else 2.0
-
-    def start(seed: int) -> np.ndarray:
-        u = width * np.random.default_rng(seed).normal(size=density.size)
-        for _ in range(60):
-            if density(peak.frame.place(u)).density[0] > peak.height - 20 - width**2 * density.size:
-                break
-            u *= 0.7
-        return u
-
-    return start
-
-
-def _nutpie_model(density: Density, peak: Peak, start: Callable[[int], np.ndarray]) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    from bayesvel.engine.runner import REPEAT, RUN
-
-    size = density.size
-    given = {
-        "compiled_logp_func": SimpleNamespace(address=RUN.c_address),
-        "compiled_expand_func": SimpleNamespace(address=REPEAT.c_address),
-        "initial_point_func": start,
-        "user_data": density.program.table(peak.frame),
-        "shared_data": {"keep alive": (density, peak)},
-        "shape_info": (["u"], [slice(0, size)], [(size,)]),
-        "dims": {},
-        "n_expanded": size,
-        "_n_dim": size,
-        "_shapes": {"u": (size,)},
-        "_coords": {},
-    }
-    return CompiledPyMCModel(
-        **{f.name: given.get(f.name) for f in dataclasses.fields(CompiledPyMCModel)}
-    )
-
-
-def _clear_progress(sampler: Any) -> None:
-    """In a notebook, finished progress tables would pile up above the answer."""
-    if (shown := getattr(sampler, "display_id", None)) is not None:
-        # nutpie's last report can come after the draws do.
-        sampler.display_id = SimpleNamespace(update=lambda _: None)
-        shown.update({"text/plain": ""}, raw=True)
 
 
 @cache
@@ -104,39 +52,95 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def sample(
-    density: Density, peak: Peak, effort: Effort, rng: np.random.Generator, run: Run
-) -> Chains:
-    """Sample in the coordinates in which `peak` is a standard normal."""
-    import nutpie
+def _spread_start(density: Density, peak: Peak, rng: np.random.Generator) -> np.ndarray:
+    """Twice as wide as the peak, so that R-hat can notice chains that have not met.
 
-    sampler = nutpie.sample(
-        _nutpie_model(density, peak, _spread_start(density, peak)),
-        draws=effort.draws,
-        tune=effort.tune,
-        chains=CHAINS,
-        cores=min(CHAINS, run.cores or available_cores()),
-        seed=int(rng.integers(2**63)),
-        target_accept=effort.target_accept,
-        progress_bar=run.progress,
-        return_raw_trace=True,
-        blocking=False,  # nutpie's own wait would turn an interrupt into a short, biased trace
-        **(low_rank_adaptation() if effort.low_rank else {}),
-    )
-    try:
-        draws, statistics = sampler.wait().get_arrow_trace()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-    _clear_progress(sampler)
-    import pyarrow
+    Among many correlated unknowns that is so far out that a chain may never find its way back.
+    """
+    width = 1.2 if peak.frame.lead.size > _MANY_LEADING else 2.0
+    u = width * rng.normal(size=(CHAINS, density.size))
+    for _ in range(60):
+        far = ~(density(peak.frame.place(u)).density > peak.height - 20 - width**2 * density.size)
+        if not far.any():
+            break
+        u[far] *= 0.7
+    return peak.frame.place(u)
 
-    def column(batch: Any, name: str) -> Any:
-        return pyarrow.array(batch.column(name)).slice(effort.tune)
 
-    u = np.array([column(batch, "u").flatten().to_numpy(False) for batch in draws])
-    kept = {
-        name: np.array([column(b, name).to_numpy(False) for b in statistics])
-        for name in _STATISTICS
-    }
-    return Chains(peak.frame.place(u.reshape(CHAINS, effort.draws, density.size)), kept)
+class Sampler:
+    """The chains share what they learn of the posterior's shape, and nothing else."""
+
+    def __init__(self, density: Density, peak: Peak, rng: np.random.Generator, run: Run) -> None:
+        self.density, self.rng, self.run, self.frame = density, rng, run, peak.frame
+        self.points, self.step = _spread_start(density, peak, rng), 0.3
+        self.gradients, self._began = 0.0, time.monotonic()  # spent so far
+        for number, count in enumerate(_WINDOWS):
+            points = self._advance(count, tuning=True).points
+            self._refit(points[:, count // (2 + 2 * number) :])
+        self._advance(_SETTLING, tuning=True)
+
+    def draw(self, count: int) -> Chains:
+        return self._advance(count, tuning=False)
+
+    def learn(self, points: np.ndarray) -> None:
+        """Fit the frame to more draws than warm-up had."""
+        self._refit(points)
+        self._advance(_SETTLING, tuning=True)
+
+    def _refit(self, points: np.ndarray) -> None:
+        self.frame = matched_frame(self.density, points, self.frame)
+
+    def _advance(self, count: int, tuning: bool) -> Chains:
+        from bayesvel.engine import leapfrog as at
+
+        size, frame, rng = self.density.size, self.frame, self.rng
+        rows, shape = np.zeros((CHAINS, count + 1, at.POINT + 2 * size)), (CHAINS, count)
+        here, drawn, u = self.density(self.points), rows[:, 1:], slice(at.POINT, at.POINT + size)
+        rows[:, 0, at.DENSITY], rows[:, 0, u] = here.density, frame.locate(self.points)
+        rows[:, 0, u.stop :] = frame.pull(here.gradient)
+        drawn[..., u] = rng.normal(size=(*shape, size))
+        # Paths of one length, or steps of one size, could come back to where they began.
+        drawn[..., at.STEP] = rng.uniform(0.75, 1.25, shape)
+        length = min(_TIME, _MOST_TUNING_STEPS * self.step) if tuning else _TIME
+        drawn[..., at.TIME] = rng.uniform(0.4, 1.4, shape) * length
+        drawn[..., at.SLACK] = rng.exponential(size=shape)
+        drawn[..., at.GAIN] = tuning * 1.5 / np.arange(3, count + 3) ** 0.6
+        self._fill(rows, frame, "Warming up" if tuning else "Sampling")
+        if tuning:
+            self.step = float(
+                np.exp(np.median(np.log(drawn[:, count // 2 :, at.STEP]).mean(axis=1)))
+            )
+        points, work = frame.place(drawn[..., u]), drawn[..., at.STEPS].astype(np.int64)
+        self.points, self.gradients = points[:, -1], self.gradients + work.sum()
+        statistics = {
+            "diverging": drawn[..., at.DIVERGED] > 0,
+            "n_steps": work,
+            "tree_depth": np.ceil(np.log2(work + 1)).astype(np.int64),  # of a tree as large
+        }
+        columns = {"energy": at.ENERGY, "step_size": at.STEP, "lp": at.DENSITY}
+        return Chains(points, statistics | {k: drawn[..., j].copy() for k, j in columns.items()})
+
+    def _fill(self, rows: np.ndarray, frame: Frame, doing: str) -> None:
+        """In threads, so that this one can show progress and take an interrupt."""
+        from bayesvel.engine.leapfrog import ADVANCE, DONE, STOP
+        from bayesvel.engine.runner import RUN
+
+        table, steps, line = self.density.program.table(frame), np.full((CHAINS, 1), self.step), ""
+        controls = np.tile([RUN.address, table.ctypes.data, 0, 0], (CHAINS, 1))
+        advance, count = PROTOTYPE(ADVANCE.c_address), rows.shape[1] - 1
+        with ThreadPoolExecutor(min(CHAINS, self.run.cores or available_cores())) as pool:
+            try:
+                jobs = [
+                    pool.submit(advance, self.density.size, count, *(a.ctypes.data for a in arrays))
+                    for arrays in zip(rows, controls, steps, strict=True)
+                ]
+                while wait(jobs, 0.2).not_done:
+                    if self.run.progress and time.monotonic() > self._began + _QUIET:
+                        line = f"{doing}: {controls[:, DONE].sum()} of {CHAINS * count} draws"
+                        print(line, end="\r", file=sys.stderr, flush=True)
+            finally:
+                controls[:, STOP] = 1
+                if line:
+                    print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+        if (controls[:, DONE] < count).any():
+            raise RuntimeError("the model raised an error while it was sampled")

@@ -169,9 +169,7 @@ def _settled(density: Density, peak: Peak) -> Peak:
     """Let the modes move too. They are at their best already, unless there are blunders."""
     frame, point, height = peak.frame, peak.centre, peak.height
     for _ in range(30):
-        gradient = density(point).gradient[0]
-        pull = frame.scale * gradient
-        pull[frame.lead] = frame.basis @ gradient
+        pull = frame.pull(density(point).gradient[0])
         trials = point + np.outer([1, 0.5, 0.2, 0.05, 0.01], frame.place(pull) - frame.centre)
         heights = density(trials).density
         if not heights.max() > height + 0.02:

@@ -24,7 +24,6 @@ from bayesvel.workflow.result import Result
 
 # What a reader reports that is no cause for concern.
 _INFORMATIVE = ("one-event", "convention", "wide-table", "gathers-by-file", "unit-assumed")
-_STATISTIC_NAMES = {"logp": "lp", "depth": "tree_depth"}  # ArviZ's
 
 
 def split_notices(problem: Problem) -> tuple[list[Notice], list[str]]:
@@ -92,9 +91,7 @@ def assemble(guesses: Guesses, posterior: Posterior, rng: np.random.Generator) -
         **_evidence(posterior),
     )
     draws = record.draws_dataset(posterior.draws, units, layers)
-    statistics = {
-        _STATISTIC_NAMES.get(k, k): (("chain", "draw"), v) for k, v in posterior.statistics.items()
-    }
+    statistics = {k: (("chain", "draw"), v) for k, v in posterior.statistics.items()}
     groups = {
         "posterior": draws,
         "sample_stats": xr.Dataset(statistics, {"chain": draws["chain"], "draw": draws["draw"]}),

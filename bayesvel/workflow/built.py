@@ -11,7 +11,7 @@ import pymc as pm
 from bayesvel.core.errors import InputError
 from bayesvel.core.names import Key
 from bayesvel.engine.density import Density
-from bayesvel.engine.sampler import Effort, Run, one_thread, sample
+from bayesvel.engine.sampler import Run, Sampler, one_thread
 from bayesvel.engine.start import find_peaks
 from bayesvel.model.bounds import draw_unknowns
 from bayesvel.model.declare import declare, first_choice
@@ -42,7 +42,7 @@ class _PriorDraws:
             self.problem.tape,
         )
         peak = find_peaks(density, rng, thorough=False)[0]
-        points = sample(density, peak, Effort(2500, 400, 0.9, False), rng, Run()).points
+        points = Sampler(density, peak, rng, Run()).draw(10_000).points[:, ::4]
         values = density.reader(tape.at(tape.inputs))(points).outputs
         return np.log(values, out=values, where=self.problem.shapes[4] > 0)
 

@@ -169,7 +169,7 @@ def _mixed(
     main: Candidate, candidates: list[Candidate], weights: np.ndarray, rng: np.random.Generator
 ) -> tuple[Draws, dict[str, np.ndarray], np.ndarray]:
     """Models with other layers lend only the quantities that mean the same in both."""
-    shape = candidates[int(weights.argmax())].chains.statistics["logp"].shape
+    shape = candidates[int(weights.argmax())].chains.statistics["lp"].shape
     draws = {key: np.array(stretched(values, shape)) for key, values in main.draws.items()}
     statistics = {name: stretched(values, shape) for name, values in main.chains.statistics.items()}
     source = rng.choice(len(candidates), shape, p=weights / weights.sum())

@@ -62,7 +62,7 @@ class Compiled:
     @cached_property
     def key(self) -> str:
         homes = {getattr(value, "__module__", "") for value in self.function.__globals__.values()}
-        ours = sorted(home for home in homes if str(home).startswith("bayesvel.forward"))
+        ours = sorted(home for home in homes if str(home).startswith("bayesvel."))
         files = [inspect.getfile(self.function), *(inspect.getfile(sys.modules[h]) for h in ours)]
         return store.key(self.function.__qualname__, map(Path, files))
 

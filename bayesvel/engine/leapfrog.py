@@ -1,0 +1,107 @@
+"""Compiled steps of Hamiltonian Monte Carlo. The random numbers are given, a row a draw.
+
+A path that loses too much energy is run again with finer steps, so a narrow neck of the posterior
+costs time only while a chain is in it. The move is refused unless the way back would be refined
+just as far, which keeps the chain reversible.
+"""
+
+import math
+
+import numpy as np
+
+from bayesvel.engine.addresses import call_runner, doubles, five_integers, integers
+from bayesvel.forward.kernels.jit import Compiled, helper
+
+# A row is given these, and the momentum where its point will be. STEP is first a factor on the
+# step size, and GAIN is how fast that adapts.
+STEP, TIME, SLACK, GAIN = range(4)
+ENERGY, STEPS, DIVERGED, DENSITY, POINT = range(4, 9)  # the gradient follows the point
+RUNNER, TABLE, STOP, DONE = range(4)  # the fields of `control`
+
+_TARGET = 0.8  # the acceptance that warm-up aims at
+_ROUGH, _DIVERGENT = 8.0, 1000.0  # ranges of energy along a path
+_FINER, _REFINEMENTS = 3, 3
+_MOST_STEPS = 256
+
+
+@helper
+def _follow(
+    size: int, control_at: int, start_at: int, end_at: int, step: float, count: int, limit: float
+) -> tuple[float, float, int]:
+    """The energy at both ends, and the steps taken. The end's is infinite if they range too far.
+
+    A state is a log density, then a point, its gradient and its momentum.
+    """
+    control, start, state = integers(control_at), doubles(start_at), doubles(end_at)
+    point_at, gradient_at = end_at + 8, end_at + 8 * (1 + size)
+    point, gradient, momentum = (
+        doubles(point_at),
+        doubles(gradient_at),
+        doubles(end_at + 8 + 16 * size),
+    )
+    for j in range(1 + 3 * size):
+        state[j] = start[j]
+    first = -state[0]
+    for j in range(size):
+        first += momentum[j] * momentum[j] / 2
+    energy = lowest = highest = first
+    for taken in range(1, count + 1):
+        for j in range(size):
+            momentum[j] += step / 2 * gradient[j]
+            point[j] += step * momentum[j]
+        if call_runner(control[RUNNER], size, point_at, gradient_at, end_at, control[TABLE]):
+            return first, math.inf, taken
+        energy = -state[0]
+        for j in range(size):
+            momentum[j] += step / 2 * gradient[j]
+            energy += momentum[j] * momentum[j] / 2
+        lowest, highest = min(lowest, energy), max(highest, energy)
+        if not highest - lowest < limit:
+            return first, math.inf, taken
+    return first, energy, count
+
+
+def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int) -> int:
+    """Fill in `count` rows after the first, which holds the start. The step size is updated."""
+    room, control, step = np.empty(3 + 9 * size), integers(control_at), doubles(step_at)
+    start_at, width = np.int64(room.ctypes.data), 8 * (POINT + 2 * size)
+    end_at, back_at = start_at + 8 + 24 * size, start_at + 16 + 48 * size
+    start, end = doubles(start_at), doubles(end_at)
+    for n in range(1, count + 1):
+        before, row = doubles(rows_at + (n - 1) * width), doubles(rows_at + n * width)
+        for j in range(1 + 2 * size):
+            start[j] = before[DENSITY + j]
+        for j in range(size):
+            start[1 + 2 * size + j] = row[POINT + j]
+        stride = row[STEP] = row[STEP] * step[0]
+        length, parts, work = min(int(row[TIME] / stride) + 1, _MOST_STEPS), 1, 0
+        first = last = 0.0
+        for level in range(_REFINEMENTS + 1):
+            limit = _ROUGH if level < _REFINEMENTS else _DIVERGENT
+            first, last, taken = _follow(
+                size, control_at, start_at, end_at, stride / parts, length * parts, limit
+            )
+            work += taken
+            if last < math.inf:
+                break
+            parts *= _FINER
+        chance = math.exp(min(first - last, 0.0))
+        step[0] *= math.exp(row[GAIN] * ((chance if parts == 1 else 0.0) - _TARGET))
+        moves = last - first < row[SLACK]
+        while moves and parts > 1:
+            parts //= _FINER
+            _, back, taken = _follow(
+                size, control_at, end_at, back_at, -stride / parts, length * parts, _ROUGH
+            )
+            moves, work = back == math.inf, work + taken
+        for j in range(1 + 2 * size):
+            row[DENSITY + j] = end[j] if moves else start[j]
+        row[ENERGY], row[STEPS] = last if moves else first, work
+        row[DIVERGED] = 1.0 if last == math.inf else 0.0
+        control[DONE] = n
+        if control[STOP]:
+            break
+    return room.size  # which keeps it until now
+
+
+ADVANCE = Compiled(_advance, five_integers)
