@@ -13,7 +13,7 @@ from bayesvel.engine.density import Density
 from bayesvel.engine.evidence import Evidence, log_evidence
 from bayesvel.engine.frames import matched_frame
 from bayesvel.engine.program import Program
-from bayesvel.engine.sampler import Chains, Run, Sampler
+from bayesvel.engine.sampler import CHAINS, Chains, Run, Sampler
 from bayesvel.engine.start import Peak, find_peaks
 from bayesvel.forward.tape import join
 from bayesvel.model.bounds import draw_unknowns
@@ -172,7 +172,7 @@ class Candidate:
             if stuck:
                 self._begin_anew(rng, run)
             elif count >= have / 2:
-                self._sampler.learn(self.chains.points)
+                self._sampler.learn(self.chains.points, CHAINS * have / self.convergence.ess)
             self._run(round(count), rng)
             rhats.append(self.convergence.rhat)
         if self._work > before:

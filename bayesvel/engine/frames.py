@@ -5,7 +5,7 @@ import numpy as np
 from bayesvel.engine.density import Density
 from bayesvel.engine.program import Frame
 
-_MOST_DENSE = 100  # unknowns up to which every correlation is learnt
+_MOST_DENSE = 250  # unknowns up to which every correlation is learnt
 _SHRINKAGE = 0.5
 _MOST_USED = 1000  # draws
 

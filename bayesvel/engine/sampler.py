@@ -19,7 +19,8 @@ CHAINS = 4
 _MANY_LEADING = 40
 _WINDOWS = (15, 30, 50)  # draws of warm-up, after each of which the frame is fitted anew
 _SETTLING = 15  # draws that find the step size for a new frame
-_TIME = 2.0  # of a mean path; a standard normal swings round in 2π
+_TIME, _LONGEST = 2.0, 10.0  # of a mean path; a standard normal swings round in 2π
+_BRISK = 6.0  # draws for each effective one, beyond which longer paths pay
 _MOST_TUNING_STEPS = 16  # of a mean path, while the frame may still be poor
 _QUIET = 1.0  # seconds before progress is shown
 
@@ -72,7 +73,7 @@ class Sampler:
 
     def __init__(self, density: Density, peak: Peak, rng: np.random.Generator, run: Run) -> None:
         self.density, self.rng, self.run, self.frame = density, rng, run, peak.frame
-        self.points, self.step = _spread_start(density, peak, rng), 0.3
+        self.points, self.step, self.time = _spread_start(density, peak, rng), 0.3, _TIME
         self.gradients, self._began = 0.0, time.monotonic()  # spent so far
         for number, count in enumerate(_WINDOWS):
             points = self._advance(count, tuning=True).points
@@ -82,8 +83,12 @@ class Sampler:
     def draw(self, count: int) -> Chains:
         return self._advance(count, tuning=False)
 
-    def learn(self, points: np.ndarray) -> None:
-        """Fit the frame to more draws than warm-up had."""
+    def learn(self, points: np.ndarray, sluggishness: float) -> None:
+        """Fit the frame to more draws than warm-up had, of which so many made an effective one.
+
+        A chain that diffuses goes as far in one path as in four of half the length.
+        """
+        self.time = float(np.clip(self.time * (sluggishness / _BRISK) ** 0.4, self.time, _LONGEST))
         self._refit(points)
         self._advance(_SETTLING, tuning=True)
 
@@ -101,7 +106,7 @@ class Sampler:
         drawn[..., u] = rng.normal(size=(*shape, size))
         # Paths of one length, or steps of one size, could come back to where they began.
         drawn[..., at.STEP] = rng.uniform(0.75, 1.25, shape)
-        length = min(_TIME, _MOST_TUNING_STEPS * self.step) if tuning else _TIME
+        length = min(_TIME, _MOST_TUNING_STEPS * self.step) if tuning else self.time
         drawn[..., at.TIME] = rng.uniform(0.4, 1.4, shape) * length
         drawn[..., at.SLACK] = rng.exponential(size=shape)
         drawn[..., at.GAIN] = tuning * 1.5 / np.arange(3, count + 3) ** 0.6

@@ -41,14 +41,14 @@ def _steps(along: np.ndarray, time: np.ndarray) -> np.ndarray:
 
 
 def _odd(steps: np.ndarray, level: float) -> np.ndarray:
-    """The picks between a jump and the jump back."""
+    """The picks between a jump and the jump back; or the others, if those are most of them."""
     odd = np.zeros(steps.size + 1, bool)
     jumps = [int(at) for at in np.flatnonzero(abs(steps) > _JUMP * level)]
     pairs, used = [(steps[a] * steps[b], a, b) for a, b in pairwise(jumps)], set[int]()
     for product, away, back in sorted(pairs):
         if product < 0 and back - away <= _LONGEST_RUN and not used & {away, back}:
             odd[away + 1 : back + 1], used = True, used | {away, back}
-    return odd
+    return ~odd if odd.mean() > 0.5 else odd
 
 
 @lru_cache(maxsize=1)

@@ -141,7 +141,7 @@ def apparent(
     for speed, height in zip(speeds, heights, strict=True):
         rows += [each.spread(count)[twice] for each in (*end_velocities(speed, gradient), height)]
     sine = np.clip(sine, 0.1, 0.99)
-    tangent = np.outer([0.7, 1.2], sine / np.sqrt(1 - sine**2))
+    tangent = np.outer([0.25, 1.1], sine / np.sqrt(1 - sine**2))
     thickness = sum(heights[1:], heights[0]).spread(count)
     for _ in range(min(len(speeds), 2)):
         distance = thickness[twice] * tangent.ravel()
