@@ -11,7 +11,7 @@ from bayesvel.core.names import Key
 from bayesvel.engine.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixing, judge, mixings
 from bayesvel.engine.density import Density
 from bayesvel.engine.evidence import Evidence, log_evidence
-from bayesvel.engine.frames import matched_frame
+from bayesvel.engine.frames import fitted_frame
 from bayesvel.engine.program import Program
 from bayesvel.engine.sampler import CHAINS, Chains, Run, Sampler
 from bayesvel.engine.start import Peak, find_peaks
@@ -182,7 +182,7 @@ class Candidate:
         if run.progress:
             print("The chains have not met; sampling again with more care.", file=sys.stderr)
         self._spent, self._runs, points = self._work, [], self.chains.points
-        frame = matched_frame(self.density, points, self._sampler.frame)
+        frame = fitted_frame(points, self.peak.frame)
         self._sampler = Sampler(self.density, Peak(frame, self.peak.height), rng, run)
 
     def thinned(self, most: int) -> np.ndarray:

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from bayesvel.engine.density import Density
 from bayesvel.engine.program import Frame
 
 _MOST_DENSE = 250  # unknowns up to which every correlation is learnt
 _SHRINKAGE = 0.5
-_MOST_USED = 1000  # draws
 
 
 def fitted_frame(points: np.ndarray, like: Frame) -> Frame:
@@ -34,7 +32,7 @@ def fitted_frame(points: np.ndarray, like: Frame) -> Frame:
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * values**exponent @ vectors.T
+    return vectors * np.maximum(values, 1e-12 * values.max(initial=0)) ** exponent @ vectors.T
 
 
 def _dense(frame: Frame) -> Frame:
@@ -44,16 +42,14 @@ def _dense(frame: Frame) -> Frame:
     return Frame(frame.centre, 0 * frame.scale, np.arange(len(basis)), basis)
 
 
-def matched_frame(density: Density, points: np.ndarray, like: Frame) -> Frame:
+def matched_frame(points: np.ndarray, gradient: np.ndarray, like: Frame) -> Frame:
     """For sampling on: the frame in which draws and their gradients are equally spread.
 
     Draws alone are too few to fix many correlations, and miss the stiff directions that set the
     step size. For a normal density the two together give its covariance exactly.
     """
-    like = _dense(like) if density.size <= _MOST_DENSE else like
-    points = points.reshape(-1, density.size)
-    points, lead = points[:: 1 + len(points) // _MOST_USED], like.lead
-    pull, u = like.pull(density(points).gradient), like.locate(points)
+    like = _dense(like) if like.centre.size <= _MOST_DENSE else like
+    pull, u, lead = like.pull(gradient), like.locate(points), like.lead
     sd = np.sqrt((u.std(axis=0) + 1e-3) / (pull.std(axis=0) + 1e-3))
     doubt = (0.02 + _SHRINKAGE * lead.size / len(points)) * np.eye(lead.size)
     spread, stiffness = (np.cov(each[:, lead].T) + doubt for each in (u / sd, pull * sd))

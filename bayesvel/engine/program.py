@@ -14,6 +14,7 @@ from bayesvel.forward.kernels.jit import Compiled
 from bayesvel.forward.tape import Op, Stage, Tape, Values, join, lift
 
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
+_STRAIGHT = np.empty((0, 0))
 _UNBOUNDED = [-np.inf, np.inf, 0.0, 0.0, 0.0]
 
 
@@ -184,11 +185,11 @@ class Program:
         other._table = other.table(self._plain)
         return other
 
-    def table(self, frame: Frame) -> np.ndarray:
-        """The caller keeps the frame and this program alive while the table is in use."""
+    def table(self, frame: Frame, bends: np.ndarray = _STRAIGHT) -> np.ndarray:
+        """The caller keeps the arguments and this program alive while the table is in use."""
         centre, scale, lead, basis = (array.ctypes.data for array in frame)
         arrays = (array.ctypes.data for array in self._arrays)
-        head = [1, 0, centre, scale, frame.lead.size, lead, basis]
+        head = [1, 0, centre, scale, frame.lead.size, lead, basis, len(bends), bends.ctypes.data]
         return np.array([*head, *arrays, *self._counts], np.int64)
 
     def __call__(self, points: np.ndarray) -> Evaluation:

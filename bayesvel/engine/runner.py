@@ -14,9 +14,9 @@ from bayesvel.forward.kernels.jit import Compiled, helper, inlined
 from bayesvel.forward.tape import EDGES, Op
 
 # The fields of the table: the points and their coordinates, then the program.
-POINTS, OUTPUTS, CENTRE, SCALE, LEAD_COUNT, LEAD, BASIS = range(7)
-CONSTANTS, PRIORS, INPUTS, WEIGHTS, RUNS, STAGES = range(7, 13)
-SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, GRADIENT = range(13, 18)
+POINTS, OUTPUTS, CENTRE, SCALE, LEAD_COUNT, LEAD, BASIS, BEND_COUNT, BENDS = range(9)
+CONSTANTS, PRIORS, INPUTS, WEIGHTS, RUNS, STAGES = range(9, 15)
+SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, GRADIENT = range(15, 20)
 # Those of a stage. A kernel's derivatives in `shared` are kept at SPARE, beyond the slots.
 OP, START, FIRST, FIRST_RUN, END_RUN, SHARED, ROWS, COLUMNS, CODE, SELECTOR, SPARE = range(11)
 
@@ -201,10 +201,11 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
     table = integers(table_at)
     centre, scale, lead = doubles(table[CENTRE]), doubles(table[SCALE]), integers(table[LEAD])
     basis, wanted, length = doubles(table[BASIS]), table[OUTPUT_COUNT], table[SLOTS]
-    room = np.empty(3 * length + table[SPARE_COUNT] + size + table[STAGE_COUNT])
+    room = np.empty(3 * length + table[SPARE_COUNT] + 2 * size + table[STAGE_COUNT])
     address, status = np.int64(room.ctypes.data), 0
     point_at = address + 8 * (3 * length + table[SPARE_COUNT])
-    point, rows = doubles(point_at), integers(point_at + 8 * size)
+    point, turns = doubles(point_at), doubles(point_at + 8 * size)
+    rows = integers(point_at + 16 * size)
     for n in range(table[POINTS]):
         u, by_u = doubles(points + 8 * n * size), doubles(gradients + 8 * n * size)
         for j in range(size):
@@ -213,8 +214,22 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
             weight = u[lead[k]]
             for j in range(size):
                 point[j] += weight * basis[k * size + j]
+        for k in range(table[BEND_COUNT]):  # as in `engine.bends`
+            bend = doubles(table[BENDS] + 8 * k * (4 + size))
+            own = point[int(bend[0])]
+            above = math.exp(min((own - bend[1]) / bend[2], 300.0))
+            rise = math.log(1 + above)
+            weight = rise * rise - bend[3] * own
+            turns[k] = 2 * rise * above / ((1 + above) * bend[2]) - bend[3]
+            for j in range(size):
+                point[j] += weight * bend[4 + j]
         doubles(densities)[n] = -math.inf
         density = check = _evaluate(table, point, size, address, rows)  # type: ignore[arg-type]
+        for k in range(table[BEND_COUNT]):
+            bend, total = doubles(table[BENDS] + 8 * k * (4 + size)), 0.0
+            for j in range(size):
+                total += point[j] * bend[4 + j]
+            point[int(bend[0])] += total * turns[k]
         for j in range(size):
             by_u[j] = scale[j] * point[j]
             check += point[j]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvel.engine.bends import fitted_bends, no_bends
 from bayesvel.engine.density import Density
 from bayesvel.engine.frames import matched_frame
 from bayesvel.engine.program import PROTOTYPE, Frame
@@ -22,6 +23,7 @@ _SETTLING = 15  # draws that find the step size for a new frame
 _TIME, _LONGEST = 2.0, 10.0  # of a mean path; a standard normal swings round in 2π
 _BRISK = 6.0  # draws for each effective one, beyond which longer paths pay
 _MOST_TUNING_STEPS = 16  # of a mean path, while the frame may still be poor
+_MOST_LEARNT = 1000  # draws to which a frame is fitted
 _QUIET = 1.0  # seconds before progress is shown
 
 
@@ -74,7 +76,8 @@ class Sampler:
     def __init__(self, density: Density, peak: Peak, rng: np.random.Generator, run: Run) -> None:
         self.density, self.rng, self.run, self.frame = density, rng, run, peak.frame
         self.points, self.step, self.time = _spread_start(density, peak, rng), 0.3, _TIME
-        self.gradients, self._began = 0.0, time.monotonic()  # spent so far
+        self.bends, self._began = no_bends(density.size), time.monotonic()
+        self.gradients = 0.0  # spent so far
         for number, count in enumerate(_WINDOWS):
             points = self._advance(count, tuning=True).points
             self._refit(points[:, count // (2 + 2 * number) :])
@@ -93,7 +96,11 @@ class Sampler:
         self._advance(_SETTLING, tuning=True)
 
     def _refit(self, points: np.ndarray) -> None:
-        self.frame = matched_frame(self.density, points, self.frame)
+        points = points.reshape(-1, self.density.size)
+        points = points[:: 1 + len(points) // _MOST_LEARNT]
+        self.bends = fitted_bends(self.density, points)
+        straight = self.bends.straight(points, self.density(points).gradient)
+        self.frame = matched_frame(*straight, self.frame)
 
     def _advance(self, count: int, tuning: bool) -> Chains:
         from bayesvel.engine import leapfrog as at
@@ -101,8 +108,9 @@ class Sampler:
         size, frame, rng = self.density.size, self.frame, self.rng
         rows, shape = np.zeros((CHAINS, count + 1, at.POINT + 2 * size)), (CHAINS, count)
         here, drawn, u = self.density(self.points), rows[:, 1:], slice(at.POINT, at.POINT + size)
-        rows[:, 0, at.DENSITY], rows[:, 0, u] = here.density, frame.locate(self.points)
-        rows[:, 0, u.stop :] = frame.pull(here.gradient)
+        straight, gradient = self.bends.straight(self.points, here.gradient)
+        rows[:, 0, at.DENSITY], rows[:, 0, u] = here.density, frame.locate(straight)
+        rows[:, 0, u.stop :] = frame.pull(gradient)
         drawn[..., u] = rng.normal(size=(*shape, size))
         # Paths of one length, or steps of one size, could come back to where they began.
         drawn[..., at.STEP] = rng.uniform(0.75, 1.25, shape)
@@ -115,7 +123,8 @@ class Sampler:
             self.step = float(
                 np.exp(np.median(np.log(drawn[:, count // 2 :, at.STEP]).mean(axis=1)))
             )
-        points, work = frame.place(drawn[..., u]), drawn[..., at.STEPS].astype(np.int64)
+        points = self.bends.bent(frame.place(drawn[..., u]))
+        work = drawn[..., at.STEPS].astype(np.int64)
         self.points, self.gradients = points[:, -1], self.gradients + work.sum()
         statistics = {
             "diverging": drawn[..., at.DIVERGED] > 0,
@@ -130,7 +139,12 @@ class Sampler:
         from bayesvel.engine.leapfrog import ADVANCE, DONE, STOP
         from bayesvel.engine.runner import RUN
 
-        table, steps, line = self.density.program.table(frame), np.full((CHAINS, 1), self.step), ""
+        bends = self.bends.table
+        table, steps, line = (
+            self.density.program.table(frame, bends),
+            np.full((CHAINS, 1), self.step),
+            "",
+        )
         controls = np.tile([RUN.address, table.ctypes.data, 0, 0], (CHAINS, 1))
         advance, count = PROTOTYPE(ADVANCE.c_address), rows.shape[1] - 1
         with ThreadPoolExecutor(min(CHAINS, self.run.cores or available_cores())) as pool:
