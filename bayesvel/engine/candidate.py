@@ -84,11 +84,13 @@ class Candidate:
                 derive(draws, rng)
         return draws
 
-    def hidden(self, points: np.ndarray) -> Draws:
+    @cached_property
+    def hidden(self) -> Draws:
         """What predictions need besides those: the errors' parameters, and amounts of modes."""
         slots = {k: slot for k, slot in self.problem.named.slots.items() if k.name[0] == "_"}
-        values = self.density.reader(self.problem.tape.at(list(slots.values())))(points).outputs
-        return dict(zip(slots, values.T, strict=True))
+        reader = self.density.reader(self.problem.tape.at(list(slots.values())))
+        values = reader(self.chains.points).outputs.T.reshape(-1, *self.chains.points.shape[:2])
+        return dict(zip(slots, values, strict=True))
 
     def _run(self, count: int, rng: np.random.Generator) -> None:
         """Add a run to those so far, end to end, unless that would spoil a pass."""

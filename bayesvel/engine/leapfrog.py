@@ -21,7 +21,7 @@ RUNNER, TABLE, STOP, DONE = range(4)  # the fields of `control`
 _TARGET = 0.8  # the acceptance that warm-up aims at
 _ROUGH, _DIVERGENT = 8.0, 1000.0  # ranges of energy along a path
 _FINER, _REFINEMENTS = 3, 3
-_MOST_STEPS = 256
+_MOST_STEPS, _MOST_TUNING = 256, 16  # of a path, before it is refined
 
 
 @helper
@@ -64,7 +64,7 @@ def _follow(
 def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int) -> int:
     """Fill in `count` rows after the first, which holds the start. The step size is updated."""
     room, control, step = np.empty(3 + 9 * size), integers(control_at), doubles(step_at)
-    start_at, width = np.int64(room.ctypes.data), 8 * (POINT + 2 * size)
+    start_at, width = np.int64(room.ctypes.data).item(), 8 * (POINT + 2 * size)
     end_at, back_at = start_at + 8 + 24 * size, start_at + 16 + 48 * size
     start, end = doubles(start_at), doubles(end_at)
     for n in range(1, count + 1):
@@ -74,7 +74,8 @@ def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int)
         for j in range(size):
             start[1 + 2 * size + j] = row[POINT + j]
         stride = row[STEP] = row[STEP] * step[0]
-        length, parts, work = min(int(row[TIME] / stride) + 1, _MOST_STEPS), 1, 0
+        most = _MOST_TUNING if row[GAIN] else _MOST_STEPS
+        length, parts, work = int(min(row[TIME] / stride + 1, most)), 1, 0
         first = last = 0.0
         for level in range(_REFINEMENTS + 1):
             limit = _ROUGH if level < _REFINEMENTS else _DIVERGENT

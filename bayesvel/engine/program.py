@@ -185,11 +185,16 @@ class Program:
         other._table = other.table(self._plain)
         return other
 
+    def room(self) -> np.ndarray:
+        """What one thread needs to run this. Its address goes in the table."""
+        slots, stages, spare, *_ = self._counts
+        return np.empty(3 * slots + spare + 2 * self.size + stages)
+
     def table(self, frame: Frame, bends: np.ndarray = _STRAIGHT) -> np.ndarray:
         """The caller keeps the arguments and this program alive while the table is in use."""
         centre, scale, lead, basis = (array.ctypes.data for array in frame)
         arrays = (array.ctypes.data for array in self._arrays)
-        head = [1, 0, centre, scale, frame.lead.size, lead, basis, len(bends), bends.ctypes.data]
+        head = [1, 0, 0, centre, scale, frame.lead.size, lead, basis, len(bends), bends.ctypes.data]
         return np.array([*head, *arrays, *self._counts], np.int64)
 
     def __call__(self, points: np.ndarray) -> Evaluation:
@@ -200,8 +205,8 @@ class Program:
         count = points.size // self.size if self.size else 1
         shapes = (count,), (count, self.size), (count, self.width)
         result = Evaluation(*(np.empty(shape) for shape in shapes))
-        table = self._table.copy()
-        table[:2] = count, result.outputs.ctypes.data
+        table, room = self._table.copy(), self.room()
+        table[:3] = count, result.outputs.ctypes.data, room.ctypes.data
         arrays = points, result.gradient, result.density, table
         PROTOTYPE(RUN.c_address)(self.size, *(array.ctypes.data for array in arrays))
         return result

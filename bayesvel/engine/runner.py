@@ -14,9 +14,9 @@ from bayesvel.forward.kernels.jit import Compiled, helper, inlined
 from bayesvel.forward.tape import EDGES, Op
 
 # The fields of the table: the points and their coordinates, then the program.
-POINTS, OUTPUTS, CENTRE, SCALE, LEAD_COUNT, LEAD, BASIS, BEND_COUNT, BENDS = range(9)
-CONSTANTS, PRIORS, INPUTS, WEIGHTS, RUNS, STAGES = range(9, 15)
-SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, GRADIENT = range(15, 20)
+POINTS, OUTPUTS, ROOM, CENTRE, SCALE, LEAD_COUNT, LEAD, BASIS, BEND_COUNT, BENDS = range(10)
+CONSTANTS, PRIORS, INPUTS, WEIGHTS, RUNS, STAGES = range(10, 16)
+SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, GRADIENT = range(16, 21)
 # Those of a stage. A kernel's derivatives in `shared` are kept at SPARE, beyond the slots.
 OP, START, FIRST, FIRST_RUN, END_RUN, SHARED, ROWS, COLUMNS, CODE, SELECTOR, SPARE = range(11)
 
@@ -201,8 +201,7 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
     table = integers(table_at)
     centre, scale, lead = doubles(table[CENTRE]), doubles(table[SCALE]), integers(table[LEAD])
     basis, wanted, length = doubles(table[BASIS]), table[OUTPUT_COUNT], table[SLOTS]
-    room = np.empty(3 * length + table[SPARE_COUNT] + 2 * size + table[STAGE_COUNT])
-    address, status = np.int64(room.ctypes.data), 0
+    address, status = table[ROOM], 0
     point_at = address + 8 * (3 * length + table[SPARE_COUNT])
     point, turns = doubles(point_at), doubles(point_at + 8 * size)
     rows = integers(point_at + 16 * size)
@@ -224,7 +223,7 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
             for j in range(size):
                 point[j] += weight * bend[4 + j]
         doubles(densities)[n] = -math.inf
-        density = check = _evaluate(table, point, size, address, rows)  # type: ignore[arg-type]
+        density = check = _evaluate(table, point, size, address, rows)
         for k in range(table[BEND_COUNT]):
             bend, total = doubles(table[BENDS] + 8 * k * (4 + size)), 0.0
             for j in range(size):
@@ -243,7 +242,7 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
         else:
             status = 1  # an impossible point
         for j in range(wanted):
-            doubles(table[OUTPUTS])[n * wanted + j] = room[length - 1 - wanted + j]
+            doubles(table[OUTPUTS])[n * wanted + j] = doubles(address)[length - 1 - wanted + j]
     return status
 
 

@@ -13,16 +13,15 @@ import numpy as np
 from bayesvel.engine.bends import fitted_bends, no_bends
 from bayesvel.engine.density import Density
 from bayesvel.engine.frames import matched_frame
-from bayesvel.engine.program import PROTOTYPE, Frame
+from bayesvel.engine.program import PROTOTYPE
 from bayesvel.engine.start import Peak
 
 CHAINS = 4
-_MANY_LEADING = 40
+_FEW = 40  # unknowns
 _WINDOWS = (15, 30, 50)  # draws of warm-up, after each of which the frame is fitted anew
 _SETTLING = 15  # draws that find the step size for a new frame
 _TIME, _LONGEST = 2.0, 10.0  # of a mean path; a standard normal swings round in 2π
 _BRISK = 6.0  # draws for each effective one, beyond which longer paths pay
-_MOST_TUNING_STEPS = 16  # of a mean path, while the frame may still be poor
 _MOST_LEARNT = 1000  # draws to which a frame is fitted
 _QUIET = 1.0  # seconds before progress is shown
 
@@ -60,10 +59,12 @@ def _spread_start(density: Density, peak: Peak, rng: np.random.Generator) -> np.
 
     Among many correlated unknowns that is so far out that a chain may never find its way back.
     """
-    width = 1.2 if peak.frame.lead.size > _MANY_LEADING else 2.0
+    width = min(1 + _FEW / density.size, 2.0)
     u = width * rng.normal(size=(CHAINS, density.size))
     for _ in range(60):
-        far = ~(density(peak.frame.place(u)).density > peak.height - 20 - width**2 * density.size)
+        far = ~(
+            density(peak.frame.place(u)).density > peak.height - 20 - width**2 * density.size * 0.7
+        )
         if not far.any():
             break
         u[far] *= 0.7
@@ -114,11 +115,10 @@ class Sampler:
         drawn[..., u] = rng.normal(size=(*shape, size))
         # Paths of one length, or steps of one size, could come back to where they began.
         drawn[..., at.STEP] = rng.uniform(0.75, 1.25, shape)
-        length = min(_TIME, _MOST_TUNING_STEPS * self.step) if tuning else self.time
-        drawn[..., at.TIME] = rng.uniform(0.4, 1.4, shape) * length
+        drawn[..., at.TIME] = rng.uniform(0.4, 1.4, shape) * (_TIME if tuning else self.time)
         drawn[..., at.SLACK] = rng.exponential(size=shape)
         drawn[..., at.GAIN] = tuning * 1.5 / np.arange(3, count + 3) ** 0.6
-        self._fill(rows, frame, "Warming up" if tuning else "Sampling")
+        self._fill(rows, "Warming up" if tuning else "Sampling")
         if tuning:
             self.step = float(
                 np.exp(np.median(np.log(drawn[:, count // 2 :, at.STEP]).mean(axis=1)))
@@ -134,25 +134,24 @@ class Sampler:
         columns = {"energy": at.ENERGY, "step_size": at.STEP, "lp": at.DENSITY}
         return Chains(points, statistics | {k: drawn[..., j].copy() for k, j in columns.items()})
 
-    def _fill(self, rows: np.ndarray, frame: Frame, doing: str) -> None:
+    def _fill(self, rows: np.ndarray, doing: str) -> None:
         """In threads, so that this one can show progress and take an interrupt."""
-        from bayesvel.engine.leapfrog import ADVANCE, DONE, STOP
-        from bayesvel.engine.runner import RUN
+        from bayesvel.engine.leapfrog import ADVANCE, DONE, STOP, TABLE
+        from bayesvel.engine.runner import ROOM, RUN
 
-        bends = self.bends.table
-        table, steps, line = (
-            self.density.program.table(frame, bends),
-            np.full((CHAINS, 1), self.step),
-            "",
-        )
-        controls = np.tile([RUN.address, table.ctypes.data, 0, 0], (CHAINS, 1))
-        advance, count = PROTOTYPE(ADVANCE.c_address), rows.shape[1] - 1
+        program, bends, count = self.density.program, self.bends.table, rows.shape[1] - 1
+        controls, line = np.tile([RUN.address, 0, 0, 0], (CHAINS, 1)), ""
+        advance = PROTOTYPE(ADVANCE.c_address)
+
+        def run_chain(number: int) -> None:
+            table, room = program.table(self.frame, bends), program.room()
+            table[ROOM], controls[number, TABLE] = room.ctypes.data, table.ctypes.data
+            arrays = rows[number], controls[number], np.array([self.step])
+            advance(program.size, count, *(array.ctypes.data for array in arrays))
+
         with ThreadPoolExecutor(min(CHAINS, self.run.cores or available_cores())) as pool:
             try:
-                jobs = [
-                    pool.submit(advance, self.density.size, count, *(a.ctypes.data for a in arrays))
-                    for arrays in zip(rows, controls, steps, strict=True)
-                ]
+                jobs = [pool.submit(run_chain, number) for number in range(CHAINS)]
                 while wait(jobs, 0.2).not_done:
                     if self.run.progress and time.monotonic() > self._began + _QUIET:
                         line = f"{doing}: {controls[:, DONE].sum()} of {CHAINS * count} draws"
@@ -161,5 +160,7 @@ class Sampler:
                 controls[:, STOP] = 1
                 if line:
                     print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+        for job in jobs:
+            job.result()
         if (controls[:, DONE] < count).any():
             raise RuntimeError("the model raised an error while it was sampled")

@@ -41,10 +41,8 @@ def find_earths(posterior: Posterior) -> Iterator[Earth]:
     shape = posterior.source.shape
     for number, candidate in enumerate(posterior.candidates):
         if (own := posterior.source == number).any():
-            draws = {
-                k: stretched(candidate.draws[k], shape)[own] for k in candidate.problem.reported
-            }
-            draws |= candidate.hidden(stretched(candidate.chains.points, shape)[own])
+            whole = {k: candidate.draws[k] for k in candidate.problem.reported} | candidate.hidden
+            draws = {key: stretched(values, shape)[own] for key, values in whole.items()}
             yield Earth(candidate.problem.layout, draws, np.flatnonzero(own))
 
 

@@ -26,14 +26,14 @@ _BOREHOLE = "a depth from a borehole, given as a prior, would narrow it most"
 def interval_sources(posterior: Posterior) -> Shares:
     """For each depth, the share of its variance that each cause has, the largest first."""
     main, problem = posterior.main, posterior.main.problem
-    causes, points = list(problem.causes), main.chains.points.reshape(-1, main.density.size)
+    names = np.array([name for name, values in problem.causes for _ in range(len(values))], str)
+    reader = main.density.reader(join(values for _, values in problem.causes))
+    terms = reader(main.chains.points).outputs
     for found in problem.corrections:
-        keys = [Key(f"_{found.name}", at=k) for k in range(found.count)]
-        amounts = problem.tape.at([problem.named.slots[key] for key in keys])
+        amounts = [main.hidden[Key(f"_{found.name}", at=k)].ravel() for k in range(found.count)]
         size = np.sqrt(np.mean(main.draws[Key(found.name)] ** 2))
-        causes.append((_MODES[f"_{found.name}"], amounts / size))
-    names = np.array([name for name, values in causes for _ in range(len(values))])
-    terms = main.density.reader(join(values for _, values in causes))(points).outputs
+        terms = np.hstack([terms, np.transpose(amounts) / size])
+        names = np.append(names, [_MODES[f"_{found.name}"]] * found.count)
     terms, shares = terms - terms.mean(axis=0), {}
     for key in depth_keys(main):
         depth, mixed = main.draws[key].ravel(), posterior.draws[key]

@@ -56,24 +56,26 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
         # m is the state's mean and d the variance that earlier picks have removed from it.
         m1, m2, d11, d12, d22 = a1 * m1, a2 * m2, a1 * a1 * d11, a1 * a2 * d12, a2 * a2 * d22
         g1, g2 = c1 - d11 - d12, c2 - d12 - d22
-        precision, scale = 1 / (1 - d11 - 2 * d12 - d22), 1 / (level * sigma[i])
+        variance, scale = 1 - d11 - 2 * d12 - d22, 1 / (level * sigma[i])
         error = residual[i] * scale - m1 - m2
-        root, square = math.sqrt(precision), error * error * precision
-        if rate > 0:
-            good = (1 - rate) * _STUDENT_PEAK / (1 + square / 5) ** 4
-            density = good + rate * BLUNDER_SIZE / (math.pi * (BLUNDER_SIZE**2 + square))
-            sound = good / density
+        precision, square = 1 / variance, error * error
+        root = math.sqrt(precision)
+        if rate > 0:  # over one denominator, since the next pick has to wait for each division
+            student = (5 * variance + square) ** 4
+            cauchy = BLUNDER_SIZE**2 * variance + square
+            good = (1 - rate) * 625 * _STUDENT_PEAK * variance * variance * cauchy
+            both = good * variance + rate * BLUNDER_SIZE / math.pi * student
+            gain, density = good / both, both * variance / (student * cauchy)
         else:
-            density, sound = 1 / math.sqrt(2 * math.pi), 1.0
-            total -= square / 2
+            density, gain = 1 / math.sqrt(2 * math.pi), precision
+            total -= square * precision / 2
         product *= density * root * scale
         if not 1e-100 < product < 1e100:  # one logarithm serves many picks
             total, product = total + math.log(product), 1.0
         tape[i, 0], tape[i, 1], tape[i, 2], tape[i, 3], tape[i, 4] = m1, m2, d11, d12, d22
         tape[i, 5], tape[i, 6], tape[i, 7], tape[i, 8] = a1, a2, g1, g2
         tape[i, 9], tape[i, 10], tape[i, 11] = precision, error, scale
-        checks[i], checks[picks + i] = sound, error * root
-        gain = sound * precision
+        checks[i], checks[picks + i] = gain * variance, error * root
         m1, m2 = m1 + gain * error * g1, m2 + gain * error * g2
         d11, d12, d22 = d11 + gain * g1 * g1, d12 + gain * g1 * g2, d22 + gain * g2 * g2
 

@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 
-from bayesvel.forward.tape import Values, greatest, join, least, log, softplus, square
+from bayesvel.forward.tape import (
+    Operand,
+    Values,
+    exp,
+    greatest,
+    hypot,
+    join,
+    least,
+    log,
+    softplus,
+    square,
+)
 from bayesvel.model.problem import Problem
 from bayesvel.survey.priors import Prior
 
@@ -64,6 +75,23 @@ def clip(
     rise, fall = softplus(inside), softplus((level - upper) / width)
     problem.favour(inside - rise - fall + log(least((upper - lower) / width, 1.0)))
     return (rise - fall) * width + lower
+
+
+def drawn_in(
+    problem: Problem, unknowns: Values, common: Values, spread: Values, doubt: Operand
+) -> Values:
+    """Positive values that will be tied to a common one, from the unknowns that stand for them.
+
+    They are drawn towards it as their spread falls below the `doubt` that the picks leave in their
+    logarithms. Otherwise many of them would make a funnel, with the peak in its neck.
+    """
+    if "time" in problem.watched:
+        return unknowns
+    share = (spread / hypot(spread, doubt)).spread(len(unknowns))
+    drawn = common * exp(share * log(unknowns / common))
+    problem.favour(log(share))
+    problem.moved.append((unknowns, drawn))
+    return drawn
 
 
 def declare_ties(problem: Problem) -> None:

@@ -10,6 +10,7 @@ from bayesvel.core.names import Key
 from bayesvel.forward.kernels.noise import pick_errors
 from bayesvel.forward.tape import Values, exp, join, lift
 from bayesvel.model.guess import roughness
+from bayesvel.model.pieces.knowledge import drawn_in
 from bayesvel.model.pieces.stacking import TIME_ERROR
 from bayesvel.model.problem import Likelihood, Problem
 from bayesvel.model.roughness import Scatter
@@ -70,8 +71,13 @@ def _levels(problem: Problem, labels: list[str], stated: bool) -> Values:
             continue
         width = math.inf if pooled else 1.5
         levels.append(unknown(label, latest / 200, width, bounds=bounds, start=start))
-        if pooled:
-            problem.ties.append((levels[-1], common, spread))
+    if pooled:
+        free = [k for k, prior in enumerate(priors) if not prior]
+        counts = np.array([survey.rows[labels[k]].size for k in free])
+        drawn = drawn_in(problem, join(levels[k] for k in free), common, spread, counts**-0.5)
+        for k, level in zip(free, drawn, strict=True):
+            levels[k] = level
+            problem.ties.append((level, common, spread))
             problem.log_prior += math.log(math.log(bounds[1] / bounds[0]))
     return problem.report("pick_error", labels, join(levels))
 

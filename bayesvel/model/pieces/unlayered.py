@@ -10,10 +10,12 @@ from bayesvel.forward.tape import Values, cos, join, lift, log, sin, sqrt, squar
 from bayesvel.model.guess import Apex
 from bayesvel.model.pieces import texture
 from bayesvel.model.pieces.frames import Frame, distance_aside, is_lifted
+from bayesvel.model.pieces.knowledge import drawn_in
 from bayesvel.model.problem import Problem
 from bayesvel.survey.priors import Prior
 
 _QUARTER_TURN = math.pi / 2
+_VELOCITY_DOUBT = 0.03  # about what one hyperbola leaves
 
 
 def _sampled(problem: Problem, key: Key, prior: Prior, start: float, by: Values | None) -> Values:
@@ -28,21 +30,25 @@ def _declare_speeds(
 ) -> Values:
     """One velocity for all, or one each about a common value."""
     keys = [Key("velocity", label) for label in labels]
-    speeds = [_sampled(problem, key, problem.priors[key], start, by) for key in keys]
-    if len(keys) > 1:
-        prior = problem.beliefs.get("velocity", None, problem.beliefs.velocity)
-        problem.priors[Key("average_velocity")] = prior
-        common = _sampled(
-            problem, Key("average_velocity"), prior, start, by if prior.flat else None
-        )
-        common = problem.report("average_velocity", [None], common)
-        spread = problem.report(
-            "velocity_spread", [None], problem.lognormal("velocity spread", 0.05, 0.7)
-        )
-        problem.ties += [(speed, common, spread) for speed in speeds]
-        priors = [problem.priors[key] for key in keys if texture.can_shear(problem.priors[key])]
-        problem.log_prior += sum(math.log(math.log(each.upper / each.lower)) for each in priors)
-    return join(speeds)
+    priors = [problem.priors[key] for key in keys]
+    if len(keys) == 1:
+        return _sampled(problem, keys[0], priors[0], start, by)
+    middle, default = Key("average_velocity"), problem.beliefs.velocity
+    prior = problem.priors[middle] = problem.beliefs.get("velocity", None, default)
+    plain = all(each is default for each in (prior, *priors))
+    inner = None if plain else by
+    speeds = join(_sampled(problem, key, problem.priors[key], start, inner) for key in keys)
+    common = _sampled(problem, middle, prior, start, inner if prior.flat else None)
+    spread = problem.lognormal("velocity spread", 0.05, 0.7)
+    if plain:
+        speeds = drawn_in(problem, speeds, common, spread, _VELOCITY_DOUBT)
+        speeds, common = (each * (1.0 if by is None else by) for each in (speeds, common))
+    common = problem.report("average_velocity", [None], common)
+    spread = problem.report("velocity_spread", [None], spread)
+    problem.ties += [(speed, common, spread) for speed in speeds]
+    flat = filter(texture.can_shear, priors)
+    problem.log_prior += sum(math.log(math.log(each.upper / each.lower)) for each in flat)
+    return speeds
 
 
 def _sine(problem: Problem, apexes: Mapping[str, Apex]) -> np.ndarray:
