@@ -84,7 +84,10 @@ def numpy_density(problem):
         def tied(difference, spread):
             return -(np.log(spread) + 2.5 * np.log1p((difference / spread) ** 2 / 4)).sum(axis=1)
 
-        total += tied(each("error") - named("pick error"), np.exp(named("spread of pick errors")))
+        spread = np.exp(named("spread of pick errors"))
+        share = spread / np.hypot(spread, np.bincount(data["event"]) ** -0.5)
+        apart = share * (each("error") - named("pick error"))
+        total += tied(apart, spread) + np.log(share).sum(axis=1)
         if problem.layout.layers:
             total += tied(np.diff(each("velocity")), 0.5)
             velocity, thickness = np.exp([each("velocity"), each("velocity") + each("thickness")])
@@ -93,8 +96,11 @@ def numpy_density(problem):
             aside = (middle + reach * each("x"))[:, data["event"]] - position
             vertical = np.exp(each("depth"))[:, data["event"]]
             times = 2 * np.hypot(aside / np.exp(named("velocity")), vertical)
+            length = problem.beliefs.length
+            scale = 2 * np.log(length.upper / length.lower) / problem.survey.latest_time
+            total += (each("depth") + np.log(scale)).sum(axis=1) * (1 - 1 / len(events))
         common = named("correlated odds", "correlation length", "smoothing length", "blunder rate")
-        noise = np.exp(np.hstack([common, each("error"), each("odds")]))
+        noise = np.exp(np.hstack([common, named("pick error") + apart, each("odds")]))
         return np.nan_to_num(total + _pick_errors(data, noise, observed - times), nan=-np.inf)
 
     return density

@@ -11,6 +11,7 @@ from bayesvel.engine.program import Frame
 
 MOST_DENSE = 150  # unknowns up to which Newton's method is worth its cost
 _MOST_LEADING = 40, 400  # unknowns whose correlations are kept: all, and those that are not local
+_FOLLOWING = 600  # gradients spent on finding how the other unknowns follow those
 _DAMPING = np.array([1e-10, 1e-7, 1e-5, 1e-3, 1e-2, 0.1, 1, 10, 1e3])
 _JITTERED_STARTS = 2
 _LARGE = 300_000  # picks times unknowns, beyond which extra starts are not tried
@@ -125,6 +126,32 @@ def _leading(density: Density) -> np.ndarray:
     return np.flatnonzero(next(fitting, []))
 
 
+def _followed(
+    density: Density, point: np.ndarray, directions: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """The directions, with the unknowns that have a `scale` moved to stay at their best.
+
+    By conjugate gradients, since a ridge may be thousands of times as long as it is wide.
+    """
+    gradient = density(point).gradient
+
+    def bend(along: np.ndarray, step: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            change = scale * (gradient - density(point + step * along).gradient) / step
+        return np.nan_to_num(change, posinf=0, neginf=0)
+
+    left = way = -bend(directions, np.array(1e-8))
+    size = (left**2).sum(axis=1, keepdims=True)
+    for _ in range(int(np.clip(_FOLLOWING / len(directions), 2, 50))):
+        pushed = bend(way * scale, 1e-4 / (np.linalg.norm(way, axis=1, keepdims=True) + 1e-9))
+        stiffness = (way * pushed).sum(axis=1, keepdims=True)
+        length = np.where(stiffness > 0, size / (abs(stiffness) + 1e-300), 0.0)
+        directions, left = directions + length * way * scale, left - length * pushed
+        before, size = size, (left**2).sum(axis=1, keepdims=True)
+        way = left + size / (before + 1e-300) * way * (stiffness > 0)
+    return directions
+
+
 def _peak(density: Density, point: np.ndarray) -> Peak:
     lead, here = _leading(density), density(point)
     rest, floor = (
@@ -134,8 +161,10 @@ def _peak(density: Density, point: np.ndarray) -> Peak:
     scale, directions = np.zeros(point.size), np.zeros((lead.size, point.size))
     scale[rest] = 1 / _diagonal(density, point, rest) if rest.size else 0.0
     directions[np.arange(lead.size), lead], step = 1.0, np.full((lead.size, 1), 1e-8)
+    if loose := lead.size and not density.problem.having("mode")[rest].all():
+        directions = _followed(density, point, directions, scale)
     # The steps grow to a share of the width, so that a kink at the peak does not pass for a wall.
-    for again in (True, not density.problem.having("mode")[rest].all(), False):
+    for again in (not loose, False, False):
         ahead, behind = (density(point + side * step * directions).gradient for side in (1, -1))
         with np.errstate(invalid="ignore"):
             bend = np.nan_to_num((behind - ahead) / (2 * step), posinf=0, neginf=0)

@@ -156,6 +156,10 @@ def declare(
     problem.layout.kinds, problem.layout.level = survey.kinds, survey.elevation
     problem.layout.antenna_height = length_option(survey.spec, "antenna_height") or 0.0
     problem.kernels.append(flat_ray)
+    stacked = choice.layering if survey.labels("velocity") else None
+    terms = set() if stacked else systematics.sampled_terms(survey)
+    if not stacked:
+        systematics.declare_scale(problem, terms)
     if survey.spec.model == "datum":
         declare_datum(problem, guesses)
     elif choice.layering and survey.spec.relief:
@@ -165,10 +169,9 @@ def declare(
     else:
         declare_scatterers(problem, guesses)
     errors = declare_errors(problem)
-    if choice.layering and survey.labels("velocity"):
-        smooth = times = declare_velocity_picks(problem, choice.layering)
+    if stacked:
+        smooth = times = declare_velocity_picks(problem, stacked)
     else:
-        terms = systematics.sampled_terms(survey)
         systematics.declare_shifts(problem, terms, guesses.shifts)
         events.declare_air(problem)
         suspect_odd_picks(problem, scatter(guesses))

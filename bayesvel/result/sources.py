@@ -34,17 +34,18 @@ def interval_sources(posterior: Posterior) -> Shares:
         size = np.sqrt(np.mean(main.draws[Key(found.name)] ** 2))
         terms = np.hstack([terms, np.transpose(amounts) / size])
         names = np.append(names, [_MODES[f"_{found.name}"]] * found.count)
-    terms, shares = terms - terms.mean(axis=0), {}
+    terms, variances, shares = terms - terms.mean(axis=0), terms.var(axis=0), {}
+    members = {str(name): names == name for name in dict.fromkeys(names)}
     for key in depth_keys(main):
         depth, mixed = main.draws[key].ravel(), posterior.draws[key]
         known = np.isfinite(depth)
         if known.sum() < 10 or not np.ptp(depth[known]) > 0:
             continue
-        standard = (depth[known] - depth[known].mean()) / depth[known].std()
+        standard = np.where(known, depth - depth[known].mean(), 0.0) / depth[known].std()
         # Less what chance alone gives to each of what may be hundreds of terms.
-        chance = terms.var(axis=0) / min(main.mixings[key].ess, known.sum())
-        parts = (standard @ terms[known] / known.sum()) ** 2 - chance
-        own = {str(name): max(parts[names == name].sum(), 0.0) for name in dict.fromkeys(names)}
+        chance = variances / min(main.mixings[key].ess, known.sum())
+        parts = (standard @ terms / known.sum()) ** 2 - chance
+        own = {name: max(parts[among].sum(), 0.0) for name, among in members.items()}
         own[PICKS] = max(1 - sum(own.values()), 0.0)
         if len(posterior.weighty) > 1:
             own[_CHOICES] = max(np.nanvar(mixed) / depth[known].var() - 1, 0.0) * sum(own.values())

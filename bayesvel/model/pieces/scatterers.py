@@ -130,13 +130,17 @@ def declare_scatterers(problem: Problem, guesses: Guesses, *layers: Values) -> N
         radius, share = map(join, zip(*sizes, strict=True))
         problem.report("radius", labels, radius + share * depth)
     origin, axis = (np.array([frame[k] for frame in frames.values()]).T for k in (0, 1))
+    # Distances stretch about the start of the line, not about a far-off map origin. What is sampled
+    # is a place as measured, which the picks fix however far along a doubtful line it is.
+    layout.origin = [float(survey.table[name].min()) for name in ("sx", "sy")]
+    lever = ((origin.T - layout.origin) * axis.T).sum(axis=1)
+    lever *= [not problem.beliefs.stated("x", label) for label in labels]
+    along = along + (problem.named.get("distance_scale", default=1.0) - 1) * lever
     problem.report("x", labels, origin[0] + along * axis[0] - across * axis[1])
     free = np.flatnonzero([is_lifted(problem, f) or abs(f.axis[1]) > 1e-9 for f in frames.values()])
     y = origin[1] + along * axis[1] + across * axis[0]
     problem.report("y", [labels[k] for k in free], y[free])
     layout.lines = dict(zip(labels, origin[1].tolist(), strict=True))
-    # Distances stretch about the start of the line, not about a far-off map origin.
-    layout.origin = [float(survey.table[name].min()) for name in ("sx", "sy")]
     for label, frame in frames.items():
         _known_places(problem, label, frame, apexes[label])
     mirror_sides(problem, frames)

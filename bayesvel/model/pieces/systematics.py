@@ -106,6 +106,19 @@ def _time_zero(problem: Problem, terms: set[str], start: float) -> str:
     )
 
 
+def _distance_sd(survey: Survey) -> float:
+    return _DISTANCE_SD[bool(survey.labels("diffraction"))]
+
+
+def declare_scale(problem: Problem, terms: set[str]) -> None:
+    key = Key("distance_scale")
+    if key.name in terms:
+        problem.believed(key, around(1.0, _SCALE_SD), 1.0, "distances")
+    elif problem.natural and key.name not in problem.survey.spec.fixed:
+        problem.believed(key, around(1.0, _distance_sd(problem.survey)), 1.0, "distances")
+        problem.defaults.add(key)
+
+
 def declare_shifts(problem: Problem, terms: set[str], start: Shifts) -> None:
     survey, spec = problem.survey, problem.survey.spec
     words = _time_zero(problem, terms, start.time_zero)
@@ -115,13 +128,8 @@ def declare_shifts(problem: Problem, terms: set[str], start: Shifts) -> None:
         )
         prior = Prior(-3 * reach, 3 * reach, 0.0, reach / 2)
         problem.believed(Key("offset_shift"), prior, start.offset, "distances")
-    if "distance_scale" in terms:
-        problem.believed(Key("distance_scale"), around(1.0, _SCALE_SD), 1.0, "distances")
-    elif problem.natural and "distance_scale" not in spec.fixed:
-        sd = _DISTANCE_SD[bool(survey.labels("diffraction"))]
-        problem.believed(Key("distance_scale"), around(1.0, sd), 1.0, "distances")
-        problem.defaults.add(Key("distance_scale"))
-        words += f" Distances are taken as good to {100 * sd:g} %."
+    if Key("distance_scale") in problem.defaults:
+        words += f" Distances are taken as good to {100 * _distance_sd(survey):g} %."
     if Key("time_zero") in problem.defaults and not spec.frequency:
         words += " --frequency, --picked and --time-from say more."
     problem.assumptions.append(words)
