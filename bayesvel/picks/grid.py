@@ -49,7 +49,7 @@ def find_header(head: Sequence[Record], options: Options) -> tuple[int, int] | N
             numbers, width = numbers + 1, len(cells)
             if candidates or numbers > 20:
                 break
-        elif score := header_score(texts(cells[:1000]), options):
+        elif len(cells) > 1 and (score := header_score(texts(cells[:1000]), options)):
             candidates.append((score, place))
 
     def merit(candidate: tuple[int, int]) -> tuple[int, ...]:

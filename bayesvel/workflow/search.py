@@ -25,7 +25,7 @@ _MOST_CANDIDATES = 8
 _MOST_PARTINGS = 3
 _MOST_ADDED = 3  # layers that `auto` may add
 _LAYER_PENALTY = math.log(2)  # each added layer halves the prior probability
-_HOPELESS = 1.03  # R-hat
+_HOPELESS, _FAR_APART = 1.03, 1.1  # R-hats
 _CLEAR = math.log(10)
 _ACROSS_LAYERINGS = ("depth", "depth_at_shot", "elevation", "average_velocity", "x", "y")
 
@@ -191,11 +191,16 @@ def _mixed(
     return draws, statistics, source
 
 
+def _parts(candidate: Candidate) -> list[Candidate]:
+    divisible = candidate.apart and len(candidate.density.factors) < _MOST_PARTINGS
+    return parted(candidate) if divisible else []
+
+
 def _settled(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[Candidate]:
     """Sampled until it converges: as one, or in parts if its chains keep to separate peaks."""
-    candidate.try_harder(rng, run, patient=False)
-    divisible = candidate.apart and len(candidate.density.factors) < _MOST_PARTINGS
-    if not (parts := parted(candidate) if divisible else []):
+    if not (parts := _parts(candidate) if candidate.convergence.rhat > _FAR_APART else []):
+        candidate.try_harder(rng, run, patient=False)
+    if not (parts := parts or _parts(candidate)):
         candidate.try_harder(rng, run)
         return [candidate]
     for part in parts:

@@ -166,15 +166,19 @@ def _entering(each: np.ndarray, i: int, u: float, least: float, most: float, run
 
     From either end of the range, this finds the nearest ray of least time.
     """
-    last = len(each) - 3
+    last, before = len(each) - 3, 0.0
     for _ in range(60):
         p, left = 1 / (each[last, i] * math.sqrt(1 + u * u)), abs(each[0, i])
         for k in range(1, last, 3):
             upper, lower = _cosines(each, k, i, p)
             left -= each[k + 2, i] * p * (each[k, i] + each[k + 1, i]) / (upper + lower)
-        u, before = min(max(left / run, least), most), u
-        if not abs(u - before) > 1e-7 * u:
-            break
+        step = min(max(left / run, least), most) - u
+        if not abs(step) > 1e-7 * u:
+            return u + step
+        if 0 < step * before < 0.8 * before * before:  # Aitken's sum of steps that shrink steadily
+            u, before = min(max(u + step * before / (before - step), least), most), 0.0
+        else:
+            u, before = u + step, step
     return u
 
 
