@@ -16,19 +16,19 @@ from bayesvel.survey.options import Spec
 if TYPE_CHECKING:
     import pymc as pm
 
-    from bayesvel.result.stored import Stored
+    from bayesvel.result.stored import Content
 
 __all__ = ["build_lateral", "classical_lateral", "fit_lateral"]
 
 
-def fit_lateral(picks: Picks, spec: Spec, progress: bool = False) -> "Stored":
+def fit_lateral(picks: Picks, spec: Spec, progress: bool = False) -> "Content":
     """The posterior anomaly, background and depths. A progress bar goes to standard error."""
     chosen, line = check_lateral(picks, spec)
     from rich.console import Console
     from rich.progress import Progress
 
     from bayesvel.lateral.invert import DRAWS, invert
-    from bayesvel.lateral.report import as_result
+    from bayesvel.lateral.report import content_of
     from bayesvel.result.record import choose_seed
 
     draws = spec.draws or DRAWS
@@ -42,7 +42,7 @@ def fit_lateral(picks: Picks, spec: Spec, progress: bool = False) -> "Stored":
             draws,
             lambda done, total: bar.update(task, completed=done, total=total),
         )
-    return as_result(picks, chosen, spec, found)
+    return content_of(picks, chosen, spec, found)
 
 
 def build_lateral(picks: Picks, spec: Spec) -> "pm.Model":

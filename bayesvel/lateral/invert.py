@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import arviz as az
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayesvel.classical._arrays import Floats
 from bayesvel.core.errors import Notice
+from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, NUMBER, SLOWNESS, VELOCITY, Dimension, Units
+from bayesvel.engine.convergence import judge, mixings
 from bayesvel.lateral.baseline import baseline_section, resampled
 from bayesvel.lateral.line import Line
 from bayesvel.lateral.linear import LinearProblem
@@ -55,7 +56,8 @@ def invert(
 
 def _mixed(hyperparameters: Floats) -> bool:
     series = np.moveaxis(hyperparameters, -1, 0)
-    return all(az.rhat(each) <= 1.01 and az.ess(each) >= 400 for each in series)
+    found = mixings({Key("hyperparameter", at=k): each for k, each in enumerate(series)})
+    return judge(found, np.zeros(series.shape[1:], bool)).passed
 
 
 def _variable(

@@ -14,7 +14,7 @@ from bayesvel.lateral.invert import Inversion
 from bayesvel.picks.table import Picks
 from bayesvel.result.record import QUANTILES, make_record, number
 from bayesvel.result.storage import table_to_dataset
-from bayesvel.result.stored import Stored, picks_dataset
+from bayesvel.result.stored import Content, picks_dataset
 from bayesvel.survey.options import Spec
 
 _ASSUMPTIONS = (
@@ -29,7 +29,7 @@ _ASSUMPTIONS = (
 Quantity = tuple[str, str | None, xr.DataArray, dict[str, Any]]
 
 
-def as_result(picks: Picks, chosen: Picks, spec: Spec, found: Inversion) -> Stored:
+def content_of(picks: Picks, chosen: Picks, spec: Spec, found: Inversion) -> Content:
     """`picks` are all that were read, and `chosen` those that were fitted."""
     posterior, section = found.posterior, found.section
     peak = abs(section["anomaly_mean"]).argmax(...)
@@ -44,7 +44,9 @@ def as_result(picks: Picks, chosen: Picks, spec: Spec, found: Inversion) -> Stor
     where = {name: float(section.isel(peak)[name]) for name in ("x", "depth")}
     record = make_record(picks, spec, rows, verdict.passed, notices, _ASSUMPTIONS, peak=where)
     groups = {"posterior": posterior, "section": section, "picks": picks_dataset(picks)}
-    return Stored(record, groups | {"predictions": table_to_dataset(_predictions(chosen, section))})
+    return Content(
+        record, groups | {"predictions": table_to_dataset(_predictions(chosen, section))}
+    )
 
 
 def _quantities(found: Inversion, peak: Any) -> Iterator[Quantity]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesvel.core.errors import InputError
 from bayesvel.picks import Picks
@@ -11,6 +11,13 @@ from bayesvel.survey.options import suggest
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class Content(NamedTuple):
+    """What a result is made from."""
+
+    record: Mapping[str, Any]
+    groups: Mapping[str, "xr.Dataset"]
 
 
 class Stored:

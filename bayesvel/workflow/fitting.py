@@ -53,8 +53,7 @@ def fit(
     if spec.model == "lateral":
         from bayesvel.lateral import fit_lateral
 
-        found = fit_lateral(picks, spec, run.progress)
-        return Result(found._record, found._groups)
+        return Result(*fit_lateral(picks, spec, run.progress))
     guesses, rng = make_guesses(make_survey(picks, spec)), np.random.default_rng(spec.seed)
     with one_thread():
         return assemble(guesses, infer(guesses, rng, run), rng)

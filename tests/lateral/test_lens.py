@@ -22,8 +22,7 @@ def given():
 
 @pytest.fixture(scope="module")
 def found(given):
-    stored = fit_lateral(*given, progress=True)
-    return Result(stored._record, stored._groups)
+    return Result(*fit_lateral(*given, progress=True))
 
 
 def test_converges(found):

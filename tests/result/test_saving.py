@@ -72,3 +72,16 @@ def test_a_result_and_a_model_file_of_format_1_still_open(tmp_path):
     new = bv.fit(folder / "model.toml").to_dict()
     assert set(old.to_dict()) <= set(new)
     assert set(row(old, "depth", "R2")) <= set(row(new, "depth", "R2"))
+
+
+@pytest.mark.parametrize("name", ["aquifer", "two-profiles", "bedrock"])
+def test_a_result_of_release_0_2_0_opens_and_predicts_as_it_did(tmp_path, name):
+    old = bv.load(ROOT / f"tests/data/release-0.2.0/{name}.nc")
+    old.save(tmp_path / "again.nc")
+    again = bv.load(tmp_path / "again.nc")
+    assert again.to_dict() == old.to_dict()
+    xr.testing.assert_identical(again.posterior, old.posterior)
+    stored = old.predictions()
+    predicted = again.predict(stored)
+    for column in ("predicted", "lower", "upper"):
+        assert predicted[column].to_numpy() == pytest.approx(stored[column].to_numpy(), rel=1e-6)
