@@ -242,7 +242,10 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
         candidates = _add_layers(guesses, candidates, rng, run)
         # More layers than the picks need can be too hard to sample, and only widen the average.
         needed = _main(candidates).layers
-        dropped = [c for c in candidates if c.layers > needed and c.convergence.rhat > _HOPELESS]
+        doubtful = [c for c in candidates if c.layers > needed and c.convergence.rhat > _HOPELESS]
+        for candidate in doubtful:
+            candidate.try_harder(rng, run, patient=False)
+        dropped = [c for c in doubtful if c.convergence.rhat > _HOPELESS]
         candidates = [c for c in candidates if c not in dropped]
     return _finish(candidates, dropped, rng, run)
 
