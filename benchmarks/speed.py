@@ -137,7 +137,7 @@ def own_rate(name, **options):
         candidate, rng = candidate_of(name, **options), np.random.default_rng(seed)
         began = time.process_time()
         candidate.sample(rng, Run(cores=1))
-        candidate.try_harder(rng, Run(cores=1))
+        candidate.try_harder(rng)
         ess = np.nanmin([mixing.ess for mixing in candidate.mixings.values()])
         rates.append(ess / (time.process_time() - began))
     return candidate, np.median(rates)

@@ -1,7 +1,6 @@
 """One peak of one model: found, sampled and weighed."""
 
 import math
-import sys
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,7 +10,6 @@ from bayesvel.core.names import Key
 from bayesvel.engine.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixing, judge, mixings
 from bayesvel.engine.density import Density
 from bayesvel.engine.evidence import Evidence, log_evidence
-from bayesvel.engine.frames import fitted_frame
 from bayesvel.engine.program import Program
 from bayesvel.engine.sampler import CHAINS, Chains, Run, Sampler
 from bayesvel.engine.start import Peak, find_peaks
@@ -48,7 +46,8 @@ class Candidate:
     mixings: dict[Key, Mixing] = field(default_factory=dict)
     _runs: list[Chains] = field(default_factory=list)
     _sampler: Sampler = field(init=False)
-    _spent: float = 0.0  # gradients of samplers that were given up
+    _first_work: float = 0.0  # in gradients
+    _rhats: list[float] = field(default_factory=list)  # after each run
 
     @property
     def problem(self) -> Problem:
@@ -116,6 +115,7 @@ class Candidate:
             or judge(measured, statistics["diverging"]).passed
         ):
             self.chains, self.draws, self.mixings = Chains(points, statistics), found, measured
+        self._rhats.append(self.convergence.rhat)
 
     def _weigh(self, rng: np.random.Generator) -> None:
         points, heights = self.chains.points, self.chains.statistics["lp"]
@@ -126,13 +126,10 @@ class Candidate:
         wanted = self.problem.survey.spec.draws
         return wanted * _LEAST_THINNED if wanted else _FIRST
 
-    @property
-    def _work(self) -> float:
-        return self._spent + self._sampler.gradients
-
     def sample(self, rng: np.random.Generator, run: Run) -> None:
         self._sampler = Sampler(self.density, self.peak, rng, run)
         self._run(self._first, rng)
+        self._first_work = self._sampler.gradients
         self._weigh(rng)
 
     def _shortfall(self, strict: bool) -> float:
@@ -144,48 +141,43 @@ class Candidate:
         ess = max(min(verdict.ess, verdict.noise.ess * ease), 1)
         return max(LEAST_ESS / ess, (rhat - 1) / (MOST_RHAT - 1), 1.05)
 
-    def try_harder(self, rng: np.random.Generator, run: Run, patient: bool = True) -> None:
+    def try_harder(self, rng: np.random.Generator, patient: bool = True) -> None:
         """Run on while the budget lasts. It is in work, not seconds, so that a seed gives the same
         draws anywhere. A small model is worth running on for a flaw that a large one may have.
 
         Unless it is `patient`, it stops as soon as the chains are seen to stay apart.
         """
-        budget = max(_BUDGET / (self.problem.rows.size + 60), 8 * self._work)
-        small, wanted = (
-            (~self.problem.having("mode")).sum() <= _SMALL,
-            self.problem.survey.spec.draws,
-        )
-        before, rhats = self._work, [self.convergence.rhat]
-        while len(rhats) <= _MOST_TRIES and (
-            short := self._shortfall(small and self._work < budget / 5)
-        ):
-            have = sum(each.points.shape[1] for each in self._runs)
-            stuck = self.apart and len(self._runs) > 1
+        sampler, wanted = self._sampler, self.problem.survey.spec.draws
+        budget = max(_BUDGET / (self.problem.rows.size + 60), 8 * self._first_work)
+        small, before = (~self.problem.having("mode")).sum() <= _SMALL, sampler.gradients
+        while short := self._shortfall(small and sampler.gradients < budget / 5):
+            have, stuck = sum(each.points.shape[1] for each in self._runs), self._rhats[1:][-2:]
             if wanted and (have >= _MOST_THINNED * wanted or self.convergence.draws < LEAST_ESS):
                 break
-            if stuck and (not patient or (len(rhats) > 2 and min(rhats[-2:]) > _HOPELESS)):
+            if len(self._rhats) > _MOST_TRIES or (len(stuck) == 2 and min(stuck) > _HOPELESS):
                 break
-            steps = self._runs[-1].statistics["n_steps"].mean(axis=1).sum()
-            count = have if stuck else max(have * min(1.15 * short - 1, 2), 200)
-            if (count := min(count, (budget - self._work) / steps)) < (
-                self._first if stuck else 200
-            ):
+            if self.apart and stuck and not patient:
                 break
-            if stuck:
-                self._begin_anew(rng, run)
-            elif count >= have / 2:
-                self._sampler.learn(self.chains.points, CHAINS * have / self.convergence.ess)
-            self._run(round(count), rng)
-            rhats.append(self.convergence.rhat)
-        if self._work > before:
+            cost = self._runs[-1].statistics["n_steps"].mean(axis=1).sum()
+            count = max(have * min(1.15 * short - 1, 2), 200)
+            if (count := min(count, (budget - sampler.gradients) / cost)) < max(200, have / 10):
+                break
+            if count >= have / 2:
+                count *= self._learn(have, count)
+            self._run(max(round(count), 0 if self._runs else self._first), rng)
+        if sampler.gradients > before:
             self._weigh(rng)
 
-    def _begin_anew(self, rng: np.random.Generator, run: Run) -> None:
-        if run.progress:
-            print("The chains have not met; sampling again with more care.", file=sys.stderr)
-        self._spent, self._runs, points = self._work, [], self.chains.points
-        frame = fitted_frame(points, self.peak.frame)
-        self._sampler = Sampler(self.density, Peak(frame, self.peak.height), rng, run)
+    def _learn(self, have: int, count: float) -> float:
+        """Returns the share of `count` that is needed, now that paths may be longer.
+
+        Chains that have not met may have been on their way in, so their draws were only warm-up.
+        """
+        points, time = self.chains.points, self._sampler.time
+        if self.apart and count >= have:
+            self._runs, points = [], points[:, points.shape[1] // 3 :]
+        self._sampler.learn(points, CHAINS * have / max(self.convergence.ess, 1))
+        return (time / self._sampler.time) ** 0.5
 
     def thinned(self, most: int) -> np.ndarray:
         """Draws of the unknowns, few enough that every pick can be predicted for each."""

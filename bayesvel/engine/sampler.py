@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvel.core.names import Key
 from bayesvel.engine.bends import fitted_bends, no_bends
+from bayesvel.engine.convergence import mixings
 from bayesvel.engine.density import Density
 from bayesvel.engine.frames import matched_frame
 from bayesvel.engine.program import PROTOTYPE
@@ -18,7 +20,9 @@ from bayesvel.engine.start import Peak
 
 CHAINS = 4
 _FEW = 40  # unknowns
-_WINDOWS = (15, 30, 50)  # draws of warm-up, after each of which the frame is fitted anew
+# Draws of warm-up, after each lot of which the frame is fitted anew. It ends early once the frame's
+# mean log width is steady and the chains' densities have met; an overfit peak is slow to leave.
+_WINDOWS, _STEADY, _MET = (15, 30, *[50] * 14), 0.08, 1.4
 _SETTLING = 15  # draws that find the step size for a new frame
 _TIME, _LONGEST = 2.0, 10.0  # of a mean path; a standard normal swings round in 2π
 _BRISK = 6.0  # draws for each effective one, beyond which longer paths pay
@@ -80,8 +84,12 @@ class Sampler:
         self.bends, self._began = no_bends(density.size), time.monotonic()
         self.gradients = 0.0  # spent so far
         for number, count in enumerate(_WINDOWS):
-            points = self._advance(count, tuning=True).points
-            self._refit(points[:, count // (2 + 2 * number) :])
+            chains, before = self._advance(count, tuning=True), self.frame.log_volume
+            self._refit(chains.points[:, count // min(2 + 2 * number, 6) :])
+            growth = abs(self.frame.log_volume - before) / density.size
+            (heights,) = mixings({Key("lp"): chains.statistics["lp"]}).values()
+            if count == _WINDOWS[-1] and growth < _STEADY and not heights.rhat > _MET:
+                break
         self._advance(_SETTLING, tuning=True)
 
     def draw(self, count: int) -> Chains:

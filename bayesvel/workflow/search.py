@@ -199,9 +199,9 @@ def _parts(candidate: Candidate) -> list[Candidate]:
 def _settled(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[Candidate]:
     """Sampled until it converges: as one, or in parts if its chains keep to separate peaks."""
     if not (parts := _parts(candidate) if candidate.convergence.rhat > _FAR_APART else []):
-        candidate.try_harder(rng, run, patient=False)
+        candidate.try_harder(rng, patient=False)
     if not (parts := parts or _parts(candidate)):
-        candidate.try_harder(rng, run)
+        candidate.try_harder(rng)
         return [candidate]
     for part in parts:
         part.sample(rng, run)
@@ -244,7 +244,7 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
         needed = _main(candidates).layers
         doubtful = [c for c in candidates if c.layers > needed and c.convergence.rhat > _HOPELESS]
         for candidate in doubtful:
-            candidate.try_harder(rng, run, patient=False)
+            candidate.try_harder(rng, patient=False)
         dropped = [c for c in doubtful if c.convergence.rhat > _HOPELESS]
         candidates = [c for c in candidates if c not in dropped]
     return _finish(candidates, dropped, rng, run)
