@@ -1,9 +1,13 @@
 """Does every field case converge? python benchmarks/converge.py [SEEDS [FILE.sgt...]]
 
-Times are processor time, as multiples of the aquifer's fit.
+Times are processor time, as multiples of the aquifer's warm command. Each includes what that
+command spends on imports and its report.
 """
 
+import resource
+import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -19,7 +23,7 @@ CASES = {
     "record-10": [{}, {"free": "receiver_statics"}, {"model": "layers"}],
     "record-25": [{}, {"free": "receiver_statics"}, {"model": "layers"}],
 }
-REFRACTION = [{}, {"dip": True}, {"layers": 3}, {"layers": 3, "dip": True}]
+REFRACTION = [{}, {"dip": True}, {"layers": 3}, {"layers": 3, "dip": True}, {"relief": True}]
 
 
 def fits(source, options, seeds):
@@ -28,14 +32,27 @@ def fits(source, options, seeds):
         yield result.converged, time.process_time() - began
 
 
+def warm_command():
+    def spent():
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "bayesvel", "fit", MODELS / "aquifer/model.toml"]
+        before = spent()
+        subprocess.run([*command, "--out", folder], capture_output=True, check=True)
+        return spent() - before
+
+
 if __name__ == "__main__":
     seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 10
     cases = [(MODELS / name / "model.toml", each) for name, own in CASES.items() for each in own]
     cases += [(Path(path), each) for path in sys.argv[2:] for each in REFRACTION]
-    unit = np.median(list(fits(MODELS / "aquifer/model.toml", {}, 5)), axis=0)[1]
-    print(f"the aquifer takes {unit:.1f} s")
+    alone = np.median(list(fits(MODELS / "aquifer/model.toml", {}, 5)), axis=0)[1]
+    unit = np.median([warm_command() for _ in range(5)])
+    print(f"the aquifer's command takes {unit:.1f} s, and its fit {alone:.1f} s")
     for source, options in cases:
         converged, seconds = np.transpose(list(fits(source, options, seeds)))
+        seconds += unit - alone
         name = source.parent.name if source.suffix == ".toml" else source.stem
         print(
             f"{name} {options}: {converged.sum():.0f} of {seeds}; "

@@ -15,7 +15,7 @@ from bayesvel.forward.tape import join, log, softplus
 _BLOCK = 25  # draws that are averaged, to leave what changes slowly
 _FEW = 60  # unknowns, among which the modes are looked at too
 _APART = 3.0  # the least distance between two peaks, in their own widths
-_STEEPNESS = 9.0  # the logistic's argument at either peak
+_STEEPNESS = 9.0  # the logistic's least argument at either peak
 
 
 def _sides(values: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ def parted(candidate: Candidate) -> list[Candidate]:
     weights = np.linalg.lstsq(np.atleast_2d(np.cov(one.T) + np.cov(other.T)) / 2, apart)[0]
     if not weights @ apart > _APART**2:
         return []
-    argument, parts = weights @ (unknowns - middle) * (2 * _STEEPNESS / (weights @ apart)), []
+    argument, parts = weights @ (unknowns - middle) * max(2 * _STEEPNESS / (weights @ apart), 1), []
     for sign, own in ((-1, side), (1, ~side)):
         part = Density(problem, factors=(*density.factors, -softplus(sign * argument)))
         peak = Peak(
