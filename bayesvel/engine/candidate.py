@@ -10,7 +10,7 @@ from bayesvel.core.names import Key
 from bayesvel.engine.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixing, judge, mixings
 from bayesvel.engine.density import Density
 from bayesvel.engine.evidence import Evidence, log_evidence
-from bayesvel.engine.program import Program
+from bayesvel.engine.program import Frame, Program
 from bayesvel.engine.sampler import CHAINS, Chains, Run, Sampler
 from bayesvel.engine.start import Peak, find_peaks
 from bayesvel.forward.tape import join
@@ -46,6 +46,7 @@ class Candidate:
     mixings: dict[Key, Mixing] = field(default_factory=dict)
     _runs: list[Chains] = field(default_factory=list)
     _sampler: Sampler = field(init=False)
+    _warmed: Frame = field(init=False)  # fitted to no draw that is kept, which would bias evidence
     _first_work: float = 0.0  # in gradients
     _rhats: list[float] = field(default_factory=list)  # after each run
 
@@ -93,7 +94,8 @@ class Candidate:
 
     def _run(self, count: int, rng: np.random.Generator) -> None:
         """Add a run to those so far, end to end, unless that would spoil a pass."""
-        self._runs.append(self._sampler.draw(count))
+        doing = f"R-hat is {self._rhats[-1]:.3f}; running on" if self._rhats else "Sampling"
+        self._runs.append(self._sampler.draw(count, doing))
         points = np.concatenate([each.points for each in self._runs], axis=1)
         length, wanted = points.shape[1], self.problem.survey.spec.draws
         thin = length // wanted if wanted else math.ceil(length / _MOST_KEPT)
@@ -119,7 +121,7 @@ class Candidate:
 
     def _weigh(self, rng: np.random.Generator) -> None:
         points, heights = self.chains.points, self.chains.statistics["lp"]
-        self.evidence = log_evidence(self.density, points, heights, self.peak.frame, rng)
+        self.evidence = log_evidence(self.density, points, heights, self._warmed, rng)
 
     @property
     def _first(self) -> int:
@@ -128,12 +130,13 @@ class Candidate:
 
     def sample(self, rng: np.random.Generator, run: Run) -> None:
         self._sampler = Sampler(self.density, self.peak, rng, run)
+        self._warmed = self._sampler.frame
         self._run(self._first, rng)
         self._first_work = self._sampler.gradients
         self._weigh(rng)
 
     def _shortfall(self, strict: bool) -> float:
-        """How many times as long the chains should be; at most 1 if they will do."""
+        """How many times as long the chains should be; 0 if they will do."""
         verdict, ease = self.convergence, 1 if strict else 4
         if verdict.flawless if strict else verdict.passed:
             return 0.0

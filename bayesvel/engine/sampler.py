@@ -27,6 +27,7 @@ _SETTLING = 15  # draws that find the step size for a new frame
 _TIME, _LONGEST = 2.0, 10.0  # of a mean path; a standard normal swings round in 2π
 _BRISK = 6.0  # draws for each effective one, beyond which longer paths pay
 _MOST_LEARNT = 1000  # draws to which a frame is fitted
+_WARMING = "Warming up"
 _QUIET = 1.0  # seconds before progress is shown
 
 
@@ -84,16 +85,16 @@ class Sampler:
         self.bends, self._began = no_bends(density.size), time.monotonic()
         self.gradients = 0.0  # spent so far
         for number, count in enumerate(_WINDOWS):
-            chains, before = self._advance(count, tuning=True), self.frame.log_volume
+            chains, before = self._advance(count, _WARMING), self.frame.log_volume
             self._refit(chains.points[:, count // min(2 + 2 * number, 6) :])
             growth = abs(self.frame.log_volume - before) / density.size
             (heights,) = mixings({Key("lp"): chains.statistics["lp"]}).values()
             if count == _WINDOWS[-1] and growth < _STEADY and not heights.rhat > _MET:
                 break
-        self._advance(_SETTLING, tuning=True)
+        self._advance(_SETTLING, _WARMING)
 
-    def draw(self, count: int) -> Chains:
-        return self._advance(count, tuning=False)
+    def draw(self, count: int, doing: str = "Sampling") -> Chains:
+        return self._advance(count, doing)
 
     def learn(self, points: np.ndarray, sluggishness: float) -> None:
         """Fit the frame to more draws than warm-up had, of which so many made an effective one.
@@ -102,7 +103,7 @@ class Sampler:
         """
         self.time = float(np.clip(self.time * (sluggishness / _BRISK) ** 0.4, self.time, _LONGEST))
         self._refit(points)
-        self._advance(_SETTLING, tuning=True)
+        self._advance(_SETTLING, _WARMING)
 
     def _refit(self, points: np.ndarray) -> None:
         points = points.reshape(-1, self.density.size)
@@ -111,10 +112,10 @@ class Sampler:
         straight = self.bends.straight(points, self.density(points).gradient)
         self.frame = matched_frame(*straight, self.frame)
 
-    def _advance(self, count: int, tuning: bool) -> Chains:
+    def _advance(self, count: int, doing: str) -> Chains:
         from bayesvel.engine import leapfrog as at
 
-        size, frame, rng = self.density.size, self.frame, self.rng
+        size, frame, rng, tuning = self.density.size, self.frame, self.rng, doing == _WARMING
         rows, shape = np.zeros((CHAINS, count + 1, at.POINT + 2 * size)), (CHAINS, count)
         here, drawn, u = self.density(self.points), rows[:, 1:], slice(at.POINT, at.POINT + size)
         straight, gradient = self.bends.straight(self.points, here.gradient)
@@ -126,7 +127,7 @@ class Sampler:
         drawn[..., at.TIME] = rng.uniform(0.4, 1.4, shape) * (_TIME if tuning else self.time)
         drawn[..., at.SLACK] = rng.exponential(size=shape)
         drawn[..., at.GAIN] = tuning * 1.5 / np.arange(3, count + 3) ** 0.6
-        self._fill(rows, "Warming up" if tuning else "Sampling")
+        self._fill(rows, doing)
         if tuning:
             self.step = float(
                 np.exp(np.median(np.log(drawn[:, count // 2 :, at.STEP]).mean(axis=1)))
