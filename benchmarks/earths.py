@@ -304,7 +304,10 @@ def make(kind, seed, **settings):
     if ground not in GROUNDS or not set(errors) <= set(ERRORS):
         raise ValueError(f"{kind!r} is not one of {list(GROUNDS)}, plus any of {ERRORS}")
     rng = np.random.default_rng([seed, zlib.crc32(kind.encode())])
-    return GROUNDS[ground](rng, errors, **settings)
+    case = GROUNDS[ground](rng, errors, **settings)
+    times = case.picks.filter(like="time_")
+    case.picks[times.columns] = times.abs()  # nobody picks before the shot, however badly
+    return case
 
 
 if __name__ == "__main__":
