@@ -196,8 +196,8 @@ def _parts(candidate: Candidate) -> list[Candidate]:
     return parted(candidate) if divisible else []
 
 
-def _settled(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[Candidate]:
-    """Sampled until it converges: as one, or in parts if its chains keep to separate peaks."""
+def _settle(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[Candidate]:
+    """Sample until it converges; or return its parts, if its chains keep to separate peaks."""
     if not (parts := _parts(candidate) if candidate.convergence.rhat > _FAR_APART else []):
         candidate.try_harder(rng, patient=False)
     if not (parts := parts or _parts(candidate)):
@@ -205,26 +205,27 @@ def _settled(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[C
         return [candidate]
     for part in parts:
         part.sample(rng, run)
-    weighty = [
-        part for part, weight in zip(parts, _weights(parts), strict=True) if weight > NEGLIGIBLE / 4
-    ]
-    return [piece for part in weighty for piece in _settled(part, rng, run)]
+    weighted = zip(parts, _weights(parts), strict=True)
+    return [part for part, weight in weighted if weight > NEGLIGIBLE / 4]
+
+
+def _settled(candidates: list[Candidate], rng: np.random.Generator, run: Run) -> list[Candidate]:
+    """Each that matters in turn, since the weights change as they are sampled."""
+    tried: list[Candidate] = []
+    while True:
+        main, weighted = _main(candidates), zip(candidates, _weights(candidates), strict=True)
+        waiting = [c for c, w in weighted if (w > NEGLIGIBLE or c is main) and c not in tried]
+        if not waiting:
+            return _distinct(candidates)
+        tried.append(waiting[0])
+        at = candidates.index(waiting[0])
+        candidates = [*candidates[:at], *_settle(waiting[0], rng, run), *candidates[at + 1 :]]
 
 
 def _finish(
     candidates: list[Candidate], dropped: list[Candidate], rng: np.random.Generator, run: Run
 ) -> Posterior:
-    main = _main(candidates)
-    candidates = [
-        part
-        for candidate, weight in zip(candidates, _weights(candidates), strict=True)
-        for part in (
-            _settled(candidate, rng, run)
-            if weight > NEGLIGIBLE or candidate is main
-            else [candidate]
-        )
-    ]
-    candidates = _distinct(candidates)
+    candidates = _settled(candidates, rng, run)
     weights, main = _weights(candidates), _main(candidates)
     layers = np.unique([candidate.layers for candidate in candidates])
     evidence = Evidence(
