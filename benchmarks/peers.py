@@ -68,6 +68,7 @@ def numpy_density(problem):
     observed, offset, position = (picks[name].to_numpy() for name in ("time", "offset", "sx"))
     line = picks.groupby("event", sort=False)["sx"]
     middle, reach = line.mean().to_numpy(), (line.max() - line.min()).to_numpy()
+    spacing = np.median(data["gaps"][data["gaps"] > 0])
 
     def density(points):
         inside = (points - lower) / width
@@ -100,7 +101,13 @@ def numpy_density(problem):
             scale = 2 * np.log(length.upper / length.lower) / problem.survey.latest_time
             total += (each("depth") + np.log(scale)).sum(axis=1) * (1 - 1 / len(events))
         common = named("correlated odds", "correlation length", "smoothing length", "blunder rate")
-        noise = np.exp(np.hstack([common, named("pick error") + apart, each("odds")]))
+        odds, length, smooth, _ = np.exp(common).T[..., None]
+        ratio = 0.8 * smooth / (smooth + length)
+        decay = np.exp(-spacing / length) - ratio * np.exp(-spacing / (length * ratio))
+        gain = -np.log(1 - (odds / (1 + odds) * decay / (1 - ratio)) ** 2) / 2
+        size = named("pick error") - centre[labels.index("pick error")]
+        total -= (gain * (size + gain / 2))[:, 0] / 1.5**2
+        noise = np.exp(np.hstack([common, named("pick error") + apart + gain, each("odds")]))
         return np.nan_to_num(total + _pick_errors(data, noise, observed - times), nan=-np.inf)
 
     return density

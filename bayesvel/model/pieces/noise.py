@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesvel.core.names import Key
 from bayesvel.forward.kernels.noise import pick_errors
-from bayesvel.forward.tape import Values, exp, join, lift
+from bayesvel.forward.tape import Values, exp, join, lift, log, square
 from bayesvel.model.guess import roughness
 from bayesvel.model.pieces.knowledge import drawn_in
 from bayesvel.model.pieces.stacking import TIME_ERROR
@@ -16,6 +16,7 @@ from bayesvel.model.problem import Likelihood, Problem
 from bayesvel.model.roughness import Scatter
 
 _FEWEST_FOR_BLUNDERS = 10
+_WIDTH = 1.5  # of the prior on the logarithm of the errors' size
 _LEVEL_SPREAD = (0.4, 0.6)  # median and log spread of how far events' log errors differ
 # Correlated over white variance: median and log spread. Expecting a faint, long drift under white
 # errors, which no picks could rule out, would make every interval half as wide again.
@@ -43,47 +44,67 @@ class Errors(NamedTuple):
         return float(np.median(self.gaps[self.gaps > 0])) if (self.gaps > 0).any() else 0.0
 
 
-def _levels(problem: Problem, labels: list[str], stated: bool) -> Values:
-    """The size of each event's errors, or their factor on the stated sigmas."""
-    survey, latest = problem.survey, problem.survey.latest_time
-
-    def unknown(label: str, *shape: float, bounds: tuple[float, float], start: float) -> Values:
-        local = survey.kinds[label] == "diffraction"
-        return problem.lognormal(
-            f"error of {label}", shape[0], shape[1], bounds, start, "level", local
-        )
-
-    if stated and (survey.spec.noise == "white" or survey.labels("velocity")):
+def _factors(problem: Problem, labels: list[str]) -> Values:
+    """On stated sigmas. Picks are never taken to be better than those, only worse."""
+    survey = problem.survey
+    if survey.spec.noise == "white" or survey.labels("velocity"):
         return lift(np.ones(len(labels)))
-    if stated:  # picks are never taken to be better than their stated sigma, only worse
-        factors = join(unknown(label, 1, 0.7, bounds=(1, 300), start=1.2) for label in labels)
-        return problem.report("pick_error_factor", labels, factors)
+    factors = [
+        problem.lognormal(f"error of {k}", 1, 0.7, (1, 300), 1.2, "level", _is_local(problem, k))
+        for k in labels
+    ]
+    return problem.report("pick_error_factor", labels, join(factors))
+
+
+def _is_local(problem: Problem, label: str) -> bool:
+    return problem.survey.kinds[label] == "diffraction"
+
+
+def _levels(problem: Problem, labels: list[str], correlation: Values) -> Values:
+    """The size of each event's errors.
+
+    Picks fix how far each error is from what the one before suggests, so that is what is sampled.
+    """
+    survey, latest = problem.survey, problem.survey.latest_time
     bounds, time = (latest / 1e5, latest), survey.table["time"].to_numpy()
-    starts = [max(roughness(time[survey.rows[label]]), latest / 1e4) for label in labels]
-    priors, levels = [problem.beliefs.stated("pick_error", label) for label in labels], []
-    if pooled := priors.count(None) > 1:
-        first = float(np.median(starts))
-        common = problem.lognormal("pick error", latest / 200, 1.5, bounds, first, "level")
-        spread = problem.lognormal("spread of pick errors", *_LEVEL_SPREAD, role="shape")
-    for label, prior, start in zip(labels, priors, starts, strict=True):
-        if prior:
-            levels.append(problem.unknown(Key("pick_error", label), prior, start, role="level"))
-            continue
-        width = math.inf if pooled else 1.5
-        levels.append(unknown(label, latest / 200, width, bounds=bounds, start=start))
-    if pooled:
-        free = [k for k, prior in enumerate(priors) if not prior]
-        counts = np.array([survey.rows[labels[k]].size for k in free])
-        drawn = drawn_in(problem, join(levels[k] for k in free), common, spread, counts**-0.5)
-        for k, level in zip(free, drawn, strict=True):
-            levels[k] = level
-            problem.ties.append((level, common, spread))
-            problem.log_prior += math.log(math.log(bounds[1] / bounds[0]))
-    return problem.report("pick_error", labels, join(levels))
+    starts = {k: max(roughness(time[survey.rows[k]]), latest / 1e4) for k in labels}
+    levels = {
+        label: problem.unknown(Key("pick_error", label), prior, starts[label], role="level")
+        for label in labels
+        if (prior := problem.beliefs.stated("pick_error", label))
+    }
+    if free := [label for label in labels if label not in levels]:
+        median, first = latest / 200, float(np.median([*starts.values()]))
+        name = "pick error" if len(free) > 1 else f"error of {free[0]}"
+        common = sampled = found = problem.lognormal(name, median, _WIDTH, bounds, first, "level")
+        gain = lift(0.0) if "time" in problem.watched else log(1 - square(correlation)) * -0.5
+        problem.favour(gain * (log(common / median) + gain / 2) * -(_WIDTH**-2))
+        if len(free) > 1:
+            spread = problem.lognormal("spread of pick errors", *_LEVEL_SPREAD, role="shape")
+            sampled = join(
+                problem.lognormal(
+                    f"error of {k}",
+                    median,
+                    math.inf,
+                    bounds,
+                    starts[k],
+                    "level",
+                    _is_local(problem, k),
+                )
+                for k in free
+            )
+            doubt = np.array([survey.rows[label].size for label in free]) ** -0.5
+            found = drawn_in(problem, sampled, common, spread, doubt)
+            problem.ties += [(level, common, spread) for level in found]
+            problem.log_prior += len(free) * math.log(math.log(bounds[1] / bounds[0]))
+        grown = join([common, found]) * exp(gain)
+        problem.moved.append((join([common, sampled]), grown))
+        levels |= dict(zip(free, grown[1:], strict=True))
+    return problem.report("pick_error", labels, join(levels[label] for label in labels))
 
 
-def _shape(problem: Problem, labels: list[str], errors: Errors) -> Errors:
-    """Make white errors correlated, and allow blunders."""
+def _shape(problem: Problem, labels: list[str], errors: Errors) -> tuple[Errors, Values]:
+    """Make white errors correlated, and allow blunders. Also returns neighbours' correlation."""
     gaps, spacing, lognormal = errors.gaps, errors.spacing, problem.lognormal
     starts = np.flatnonzero(gaps < 0)
     span = max(np.add.reduceat(np.maximum(gaps, 0), starts).max(), 2 * spacing)
@@ -109,8 +130,10 @@ def _shape(problem: Problem, labels: list[str], errors: Errors) -> Errors:
     odds = lognormal("correlated odds", *_ODDS, (faintest, 1e6), role="shape")
     ratio, own = 0.8 * smooth / (smooth + length), odds * factors
     decay = exp(-spacing / length) - ratio * exp(-spacing / (length * ratio))
-    problem.report("pick_correlation", labels, own / (1 + own) * decay / (1 - ratio))
-    return errors._replace(odds=odds, length=length, smooth=smooth, rate=rate, factors=factors)
+    decay = decay / (1 - ratio)
+    problem.report("pick_correlation", labels, own / (1 + own) * decay)
+    errors = errors._replace(odds=odds, length=length, smooth=smooth, rate=rate, factors=factors)
+    return errors, odds / (1 + odds) * decay
 
 
 def declare_errors(problem: Problem) -> Errors:
@@ -122,13 +145,12 @@ def declare_errors(problem: Problem) -> Errors:
     gaps = abs(np.diff(picks["along"].to_numpy(), prepend=0.0))
     gaps[np.diff(picks["series"].to_numpy(), prepend=-1) != 0] = -1.0
     white = map(lift, (0.0, 1.0, 1.0, 0.0))
-    sizes = _levels(problem, labels, stated), lift(np.ones(len(labels)))
-    errors = Errors(*white, *sizes, problem.tape.hold(time), sigma, gaps, event)  # type: ignore
-    return (
-        errors
-        if problem.survey.spec.noise == "white" or not errors.spacing
-        else _shape(problem, labels, errors)
-    )
+    ones, correlation = lift(np.ones(len(labels))), lift(0.0)
+    errors = Errors(*white, ones, ones, problem.tape.hold(time), sigma, gaps, event)  # type: ignore
+    if problem.survey.spec.noise != "white" and errors.spacing:
+        errors, correlation = _shape(problem, labels, errors)
+    levels = _factors(problem, labels) if stated else _levels(problem, labels, correlation)
+    return errors._replace(levels=levels)
 
 
 def suspect_odd_picks(problem: Problem, first: Scatter) -> None:
