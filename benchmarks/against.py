@@ -50,9 +50,10 @@ def small_of():
     }
 
 
-def large_of():
-    timed(many_picks(100), seed=1)
-    result, seconds = timed(many_picks(100_000), seed=1)
+def large_of(ground=None):
+    options = {"ground": ground} if ground else {}
+    timed(many_picks(100), seed=1, **options)
+    result, seconds = timed(many_picks(100_000), seed=1, **options)
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, result.converged
 
 
@@ -102,8 +103,12 @@ def small(checkout):
 
 
 def large(checkout):
-    for name, each in (("earlier", checkout), ("now", ROOT)):
-        seconds, memory, converged = run(each, "large")
+    for name, each, *ground in (
+        ("earlier", checkout),
+        ("uniform", ROOT, "uniform"),
+        ("natural", ROOT),
+    ):
+        seconds, memory, converged = run(each, "large", *ground)
         print(f"100,000 picks, {name}: {seconds:.0f} s, {memory:.2f} GB, converged {converged}")
 
 
