@@ -36,8 +36,9 @@ def answers_of(name, ground=None):
     return {"rows": runs[0][0].to_dict()["parameters"], "seconds": (runs[1][1] + runs[2][1]) / 2}
 
 
-def small_of():
+def small_of(ground=None):
     def seconds(sources, **options):
+        options |= {"ground": ground} if ground else {}
         timed(sources[0], **options)
         return np.mean([timed(each, seed=k, **options)[1] for k, each in enumerate(sources)])
 
@@ -97,9 +98,15 @@ def answers(checkout):
 
 
 def small(checkout):
-    other, own = run(checkout, "small"), run(ROOT, "small")
-    for name, seconds in own.items():
-        print(f"{name}: {seconds:.2f} s, {other[name] / seconds:.1f} times as fast", flush=True)
+    """The best of two turns each, since the machine's speed may wander."""
+    jobs = (checkout, "small"), (ROOT, "small", "uniform"), (ROOT, "small")
+    turns = [pd.DataFrame([run(*job) for job in jobs]) for _ in range(2)]
+    for name, (other, uniform, natural) in np.minimum(*turns).items():
+        print(
+            f"{name}: {other:.2f} s before; {other / uniform:.1f} times as fast on uniform ground, "
+            f"{other / natural:.1f} on natural",
+            flush=True,
+        )
 
 
 def large(checkout):
