@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tracemalloc
 import types
 
 import arviz as az
@@ -238,3 +239,17 @@ def test_parting_a_posterior_keeps_its_evidence_and_each_peaks_share():
         part.sample(rng, Run())
     shares = np.exp([part.evidence.log - plain.evidence.log for part in parts])
     assert sorted(shares) == pytest.approx([0.25, 0.75], abs=0.06)
+
+
+def test_memory_grows_no_faster_than_the_picks():
+    def peak(count):
+        picks = reflections([900], [20], {1: np.linspace(1, 60, count)}, 2e-4)
+        tracemalloc.start()
+        try:
+            bv.fit(picks, draws=5, noise="white", ground="uniform", seed=1)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    _, small, large = peak(100), peak(1000), peak(10_000)
+    assert large < 12 * small

@@ -53,7 +53,7 @@ def without_spikes(along: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, n
 def _bend(distance: np.ndarray, time: np.ndarray) -> Bend:
     design = np.vander(2 * (distance - distance.min()) / np.ptp(distance) - 1, 3)
     inverse = np.linalg.pinv(design)
-    misfit = time - design @ inverse @ time
+    misfit = time - design @ (inverse @ time)
     scatter = max(np.sqrt(misfit @ misfit / (len(time) - 3)), 1e-6 * abs(time).max())
     return Bend(inverse[0] @ time, scatter * np.linalg.norm(inverse[0]), scatter)
 
