@@ -246,7 +246,7 @@ def test_memory_grows_no_faster_than_the_picks():
         picks = reflections([900], [20], {1: np.linspace(1, 60, count)}, 2e-4)
         tracemalloc.start()
         try:
-            bv.fit(picks, draws=5, noise="white", ground="uniform", seed=1)
+            bv.fit(picks, draws=20, noise="white", ground="uniform", seed=1)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
