@@ -1,7 +1,6 @@
 """The chains against densities whose moments are known."""
 
-import _thread
-import threading
+from concurrent.futures import wait
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import bayesvel as bv
 from bayesvel.engine import sampler as sampling
 from bayesvel.engine.convergence import mixings
 from bayesvel.engine.density import Density
+from bayesvel.engine.leapfrog import STEPS
 from bayesvel.engine.program import Frame
 from bayesvel.engine.sampler import Run, Sampler
 from bayesvel.engine.start import Peak
@@ -91,10 +91,22 @@ def test_a_long_run_shows_progress_and_takes_an_interrupt(problem, monkeypatch, 
     problem.favour(exp(problem.add(STANDARD)[np.zeros(50_000, int)]) * 1e-12)
     sampler = started(problem, Run(progress=True))
     monkeypatch.setattr(sampling, "_QUIET", 0.0)
-    threading.Timer(1.0, _thread.interrupt_main).start()
+    looks, fill, filled = [], sampler._fill, []
+
+    def interrupted(jobs, timeout):
+        looks.append(timeout)
+        if len(looks) > 2:
+            raise KeyboardInterrupt
+        return wait(jobs, timeout)
+
+    monkeypatch.setattr(sampling, "wait", interrupted)
+    monkeypatch.setattr(
+        sampler, "_fill", lambda rows, doing: fill(filled.append(rows) or rows, doing)
+    )
     with pytest.raises(KeyboardInterrupt):
-        sampler.draw(200_000)  # which would take many minutes
-    assert "of 800000 draws" in capsys.readouterr().err
+        sampler.draw(20_000)
+    assert "of 80000 draws" in capsys.readouterr().err
+    assert not filled[0][:, -1, STEPS].any()
 
 
 def test_late_picks_at_both_ends_are_the_odd_ones():
