@@ -94,14 +94,14 @@ def ranks(source, priors, options, runs, rng):
     # The truths come from the model in its plain form, and the fits from the form that `fit` uses.
     plain = declare(guesses, first_choice(guesses), frozenset({"time", "unknowns"}))
     prior, problem = Density(plain, data=False), declare(guesses, first_choice(guesses))
-    truths = Candidate(prior, find_peaks(prior, rng, False)[0], None)
+    truths = Candidate(prior, find_peaks(prior, rng, False)[0])
     points, rows = draw(prior, truths.peak, 10 * runs, rng)[::40], []
     likelihood, whole = plain.likelihood, Density(problem)
     times, shapes = (
         prior.reader(part)(points).outputs for part in (likelihood.times, likelihood.errors)
     )
     times += draw_errors(shapes, likelihood.gaps, likelihood.event, rng)
-    true, fits = truths.quantities(points, rng), Candidate(whole, None, None)
+    true, fits = truths.quantities(points, rng), Candidate(whole, None)
     for number, picked in enumerate(times):
         density = whole.observing(picked)
         drawn = draw(density, find_peaks(density, rng)[0], 300, rng)[::12][:99]

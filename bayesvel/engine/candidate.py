@@ -11,7 +11,7 @@ from bayesvel.engine.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixin
 from bayesvel.engine.density import Density
 from bayesvel.engine.evidence import Evidence, log_evidence
 from bayesvel.engine.program import Frame, Program
-from bayesvel.engine.sampler import CHAINS, Chains, Run, Sampler
+from bayesvel.engine.sampler import CHAINS, Chains, Run, Sampler, joined
 from bayesvel.engine.start import Peak, find_peaks
 from bayesvel.forward.tape import join
 from bayesvel.model.bounds import draw_unknowns
@@ -39,7 +39,6 @@ def spaced(count: int, most: int) -> np.ndarray:
 class Candidate:
     density: Density
     peak: Peak
-    evidence: Evidence  # Laplace's, which only shortlists, until it has been sampled
     log_share: float = 0.0  # of the prior, among alternatives with as many layers
     chains: Chains = field(init=False)
     draws: Draws = field(default_factory=dict)
@@ -71,42 +70,54 @@ class Candidate:
         return max(self.convergence.rhat, self.convergence.noise.rhat) > _APART
 
     @cached_property
-    def _reader(self) -> Program:
-        slots = self.problem.named.slots
-        return self.density.reader(self.problem.tape.at([slots[k] for k in self.problem.reported]))
+    def evidence(self) -> Evidence:
+        """Until it has been sampled this is Laplace's, which only shortlists."""
+        if not self.draws:
+            return Evidence(self.peak.log_mass + self.problem.log_prior, math.inf)
+        points, heights = self.chains.points, self.chains.statistics["lp"]
+        return log_evidence(self.density, points, heights, self._warmed, self._sampler.rng)
 
-    def quantities(self, points: np.ndarray, rng: np.random.Generator) -> Draws:
-        """The named quantities at points whose last axis is the unknowns."""
-        values = self._reader(points).outputs.T.reshape(-1, *points.shape[:-1])
-        draws = dict(zip(self.problem.reported, values, strict=True))
+    @cached_property
+    def _reader(self) -> Program:
+        return self.density.reader(self.problem.named.at(self.problem.reported))
+
+    def _derived(self, outputs: np.ndarray, rng: np.random.Generator) -> Draws:
+        draws = dict(zip(self.problem.reported, np.moveaxis(outputs, -1, 0), strict=False))
         with np.errstate(all="ignore"):
             for derive in self.problem.derivations:
                 derive(draws, rng)
         return draws
 
+    def quantities(self, points: np.ndarray, rng: np.random.Generator) -> Draws:
+        """The named quantities at points whose last axis is the unknowns."""
+        return self._derived(self._reader(points).outputs.reshape(*points.shape[:-1], -1), rng)
+
+    @property
+    def _hidden_keys(self) -> list[Key]:
+        return [key for key in self.problem.named.slots if key.name[0] == "_"]
+
     @cached_property
     def hidden(self) -> Draws:
         """What predictions need besides those: the errors' parameters, and amounts of modes."""
-        slots = {k: slot for k, slot in self.problem.named.slots.items() if k.name[0] == "_"}
-        reader = self.density.reader(self.problem.tape.at(list(slots.values())))
-        values = reader(self.chains.points).outputs.T.reshape(-1, *self.chains.points.shape[:2])
-        return dict(zip(slots, values, strict=True))
+        values = np.moveaxis(self.chains.outputs, -1, 0)[len(self.problem.reported) :]
+        return dict(zip(self._hidden_keys, values, strict=False))
+
+    @property
+    def causes(self) -> np.ndarray:
+        """`Problem.causes` as (draw, term)."""
+        outputs = self.chains.outputs.reshape(-1, self.chains.outputs.shape[2])
+        return outputs[:, len(self.problem.reported) + len(self.hidden) :]
 
     def _run(self, count: int, rng: np.random.Generator) -> None:
         """Add a run to those so far, end to end, unless that would spoil a pass."""
         doing = f"R-hat is {self._rhats[-1]:.3f}; running on" if self._rhats else "Sampling"
         self._runs.append(self._sampler.draw(count, doing))
-        points = np.concatenate([each.points for each in self._runs], axis=1)
-        length, wanted = points.shape[1], self.problem.survey.spec.draws
+        length, wanted = self._length, self.problem.survey.spec.draws
         thin = length // wanted if wanted else math.ceil(length / _MOST_KEPT)
-        kept = slice(0, thin * wanted if wanted else None, thin)
-        statistics = {
-            name: np.concatenate([each.statistics[name] for each in self._runs], axis=1)[:, kept]
-            for name in self._runs[0].statistics
-        }
-        found, points = self.quantities(points[:, kept], rng), points[:, kept]
+        chains = joined(self._runs, np.arange(0, thin * wanted if wanted else length, thin))
+        found = self._derived(chains.outputs, rng)
         own = {
-            Key(u.label): points[..., k]
+            Key(u.label): chains.points[..., k]
             for k, u in enumerate(self.problem.unknowns)
             if u.role == "user"
         }
@@ -114,14 +125,15 @@ class Candidate:
         if (
             not self.draws
             or not self.convergence.passed
-            or judge(measured, statistics["diverging"]).passed
+            or judge(measured, chains.statistics["diverging"]).passed
         ):
-            self.chains, self.draws, self.mixings = Chains(points, statistics), found, measured
+            self.chains, self.draws, self.mixings = chains, found, measured
+            vars(self).pop("evidence", None)
         self._rhats.append(self.convergence.rhat)
 
-    def _weigh(self, rng: np.random.Generator) -> None:
-        points, heights = self.chains.points, self.chains.statistics["lp"]
-        self.evidence = log_evidence(self.density, points, heights, self._warmed, rng)
+    @property
+    def _length(self) -> int:
+        return sum(each.points.shape[1] for each in self._runs)
 
     @property
     def _first(self) -> int:
@@ -129,11 +141,12 @@ class Candidate:
         return wanted * _LEAST_THINNED if wanted else _FIRST
 
     def sample(self, rng: np.random.Generator, run: Run) -> None:
-        self._sampler = Sampler(self.density, self.peak, rng, run)
+        named = self.problem.named.at([*self.problem.reported, *self._hidden_keys])
+        recorded = join([named, *(values for _, values in self.problem.causes)])
+        self._sampler = Sampler(self.density, self.peak, rng, run, recorded)
         self._warmed = self._sampler.frame
         self._run(self._first, rng)
         self._first_work = self._sampler.gradients
-        self._weigh(rng)
 
     def _shortfall(self, strict: bool) -> float:
         """How many times as long the chains should be; 0 if they will do."""
@@ -152,9 +165,9 @@ class Candidate:
         """
         sampler, wanted = self._sampler, self.problem.survey.spec.draws
         budget = max(_BUDGET / (self.problem.rows.size + 60), 8 * self._first_work)
-        small, before = (~self.problem.having("mode")).sum() <= _SMALL, sampler.gradients
+        small = (~self.problem.having("mode")).sum() <= _SMALL
         while short := self._shortfall(small and sampler.gradients < budget / 5):
-            have, stuck = sum(each.points.shape[1] for each in self._runs), self._rhats[1:][-2:]
+            have, stuck = self._length, self._rhats[1:][-2:]
             if wanted and (have >= _MOST_THINNED * wanted or self.convergence.draws < LEAST_ESS):
                 break
             if len(self._rhats) > _MOST_TRIES or (len(stuck) == 2 and min(stuck) > _HOPELESS):
@@ -168,8 +181,6 @@ class Candidate:
             if count >= have / 2:
                 count *= self._learn(have, count)
             self._run(max(round(count), 0 if self._runs else self._first), rng)
-        if sampler.gradients > before:
-            self._weigh(rng)
 
     def _learn(self, have: int, count: float) -> float:
         """Returns the share of `count` that is needed, now that paths may be longer.
@@ -210,7 +221,4 @@ def find_candidates(
     problem: Problem, rng: np.random.Generator, thorough: bool = True
 ) -> list[Candidate]:
     density = Density(problem)
-    return [
-        Candidate(density, peak, Evidence(peak.log_mass + problem.log_prior, math.inf))
-        for peak in find_peaks(density, rng, thorough)
-    ]
+    return [Candidate(density, peak) for peak in find_peaks(density, rng, thorough)]

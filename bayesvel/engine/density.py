@@ -31,12 +31,16 @@ class Density:
         prepare(
             [*(stage.kernel for stage in problem.tape.stages if stage.kernel), *problem.kernels]
         )
-        total = join(term.sum() for term in terms).sum()
-        self.program = Program(problem.tape, None, total, self._priors)
+        self._total = join(term.sum() for term in terms).sum()
+        self.program = Program(problem.tape, None, self._total, self._priors)
 
     def reader(self, values: Values) -> Program:
         """A program whose outputs are these values."""
         return Program(self.problem.tape, values, None, self._priors)
+
+    def recorder(self, values: Values) -> Program:
+        """The same with the density, which has worked most of them out already."""
+        return Program(self.problem.tape, values, self._total, self._priors)
 
     def observing(self, times: np.ndarray) -> "Density":
         """The same with other times for the picks."""
@@ -53,3 +57,6 @@ class Density:
 
     def __call__(self, points: np.ndarray) -> Evaluation:
         return self.program(points)
+
+    def heights(self, points: np.ndarray) -> np.ndarray:
+        return self.program(points, gradient=False).density

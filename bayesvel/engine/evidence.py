@@ -25,9 +25,9 @@ def log_evidence(
     """Half of each chain shapes a normal proposal, and the other half is bridged to it."""
     half = points.shape[1] // 2
     frame, kept = fitted_frame(points[:, :half], like), points[:, half:].reshape(-1, density.size)
-    count = min(len(kept), max(200, 4_000_000 // density.problem.rows.size))
+    count = min(len(kept), 400 + 10 * density.size, 200 + 2_000_000 // density.problem.rows.size)
     fresh = rng.normal(size=(count, density.size))
-    at_fresh = density(frame.place(fresh)).density + (fresh**2).sum(axis=1) / 2
+    at_fresh = density.heights(frame.place(fresh)) + (fresh**2).sum(axis=1) / 2
     at_kept = heights[:, half:].ravel() + (frame.locate(kept) ** 2).sum(axis=1) / 2
     estimate, odds = float(np.median(at_kept)), math.log(len(kept) / count)
     for _ in range(100):

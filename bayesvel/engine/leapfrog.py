@@ -15,8 +15,8 @@ from bayesvel.forward.kernels.jit import Compiled, helper
 # A row is given these, and the momentum where its point will be. STEP is first a factor on the
 # step size, and GAIN is how fast that adapts.
 STEP, TIME, SLACK, GAIN = range(4)
-ENERGY, STEPS, DIVERGED, DENSITY, POINT = range(4, 9)  # the gradient follows the point
-RUNNER, TABLE, STOP, DONE = range(4)  # the fields of `control`
+ENERGY, STEPS, DIVERGED, DENSITY, POINT = range(4, 9)  # then the gradient, and the outputs
+RUNNER, TABLE, STOP, DONE, LATEST, OUTPUT_COUNT = range(6)  # the fields of `control`
 
 _TARGET = 0.8  # the acceptance that warm-up aims at
 _ROUGH, _DIVERGENT = 8.0, 1000.0  # ranges of energy along a path
@@ -64,7 +64,9 @@ def _follow(
 def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int) -> int:
     """Fill in `count` rows after the first, which holds the start. The step size is updated."""
     room, control, step = np.empty(3 + 9 * size), integers(control_at), doubles(step_at)
-    start_at, width = np.int64(room.ctypes.data).item(), 8 * (POINT + 2 * size)
+    start_at, latest = np.int64(room.ctypes.data).item(), doubles(control[LATEST])
+    outputs, wanted = POINT + 2 * size, control[OUTPUT_COUNT]
+    width = 8 * (outputs + wanted)
     end_at, back_at = start_at + 8 + 24 * size, start_at + 16 + 48 * size
     start, end = doubles(start_at), doubles(end_at)
     for n in range(1, count + 1):
@@ -89,6 +91,8 @@ def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int)
         chance = math.exp(min(first - last, 0.0))
         step[0] *= math.exp(row[GAIN] * ((chance if parts == 1 else 0.0) - _TARGET))
         moves = last - first < row[SLACK]
+        for j in range(wanted):
+            row[outputs + j] = latest[j]
         while moves and parts > 1:
             parts //= _FINER
             _, back, taken = _follow(
@@ -97,6 +101,8 @@ def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int)
             moves, work = back == math.inf, work + taken
         for j in range(1 + 2 * size):
             row[DENSITY + j] = end[j] if moves else start[j]
+        for j in range(outputs, outputs + (0 if moves else wanted)):
+            row[j] = before[j]
         row[ENERGY], row[STEPS] = last if moves else first, work
         row[DIVERGED] = 1.0 if last == math.inf else 0.0
         control[DONE] = n

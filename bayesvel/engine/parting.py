@@ -53,7 +53,7 @@ def parted(candidate: Candidate) -> list[Candidate]:
     for sign, own in ((-1, side), (1, ~side)):
         part = Density(problem, factors=(*density.factors, -softplus(sign * argument)))
         peak = Peak(
-            fitted_frame(points[own], candidate.peak.frame), float(part(points[own]).density.max())
+            fitted_frame(points[own], candidate.peak.frame), float(part.heights(points[own]).max())
         )
-        parts.append(Candidate(part, peak, candidate.evidence, candidate.log_share))
+        parts.append(Candidate(part, peak, candidate.log_share))
     return parts

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayesvel.forward.kernels.jit import Compiled
-from bayesvel.forward.tape import Op, Stage, Tape, Values, join, lift
+from bayesvel.forward.tape import Op, Stage, Tape, Values
 
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
 _STRAIGHT = np.empty((0, 0))
@@ -127,17 +127,21 @@ def _lay_out(stage: Stage) -> _Laid:
     return _Laid(row, constants, targets[used], sources[used], weights[used])
 
 
-def _needed(tape: Tape, ending: Stage) -> list[_Laid]:
-    """The stages that the ending depends on. Each is laid out once for all a tape's programs."""
-    wanted, kept = np.zeros(tape.size, bool), [_lay_out(ending)]
-    wanted[kept[0].sources], known = True, _LAID.setdefault(tape, {})
+def _needed(tape: Tape, values: Values, start: int) -> dict[int, _Laid]:
+    """The stages that put these in the slots from `start`, by their first result.
+
+    Each of the tape's is laid out once for all its programs.
+    """
+    last = _lay_out(Stage(Op.KEEP, (values,), start, start, len(values)))
+    wanted, kept, known = np.zeros(tape.size, bool), [(start, last)], _LAID.setdefault(tape, {})
+    wanted[last.sources] = True
     for stage in reversed(tape.stages):
         if np.count_nonzero(wanted[stage.first : stage.first + stage.size]):
             if stage.first not in known:
                 known[stage.first] = _lay_out(stage)
-            kept.append(known[stage.first])
-            wanted[kept[-1].sources] = True
-    return kept[::-1]
+            kept.append((stage.first, known[stage.first]))
+            wanted[known[stage.first].sources] = True
+    return dict(reversed(kept))
 
 
 _LAID: WeakKeyDictionary[Tape, dict[int, _Laid]] = WeakKeyDictionary()
@@ -157,11 +161,12 @@ class Program:
         density: Values | None = None,
         priors: np.ndarray | None = None,
     ) -> None:
-        last = join([() if outputs is None else outputs]), lift(0.0 if density is None else density)
-        self.size, self.width, slots = len(tape.inputs), len(last[0]), tape.size + len(last[0]) + 1
+        self.size, self.width = len(tape.inputs), 0 if outputs is None else len(outputs)
+        slots = tape.size + self.width + 1
         prepare([])
-        ending = Stage(Op.KEEP, last, tape.size, tape.size, self.width + 1)
-        laid, constants = _needed(tape, ending), np.zeros(slots)
+        pulled = {} if density is None else _needed(tape, density, slots - 1)
+        read = _needed(tape, outputs, tape.size) if outputs else {}
+        laid, constants = list((pulled | read).values()), np.zeros(slots)
         for (_, start, *_), own, *_ in laid:
             constants[start : start + own.size] = own
         rows, _, *terms = zip(*laid, strict=True)
@@ -173,7 +178,7 @@ class Program:
         priors = np.tile(_UNBOUNDED, (self.size, 1)) if priors is None else priors
         self._tape, inputs = tape, np.array(tape.inputs, np.int64)  # which keeps the selectors
         self._arrays = [constants, priors, inputs, weights, runs, stages]
-        self._counts = [slots, len(stages), spare[-1] - slots, self.width, density is not None]
+        self._counts = [slots, len(stages), spare[-1] - slots, self.width, len(pulled)]
         self._plain = Frame(np.zeros(self.size), np.ones(self.size))
         self._table = self.table(self._plain)
 
@@ -197,9 +202,9 @@ class Program:
         head = [1, 0, 0, centre, scale, frame.lead.size, lead, basis, len(bends), bends.ctypes.data]
         return np.array([*head, *arrays, *self._counts], np.int64)
 
-    def __call__(self, points: np.ndarray) -> Evaluation:
+    def __call__(self, points: np.ndarray, gradient: bool = True) -> Evaluation:
         """Evaluate at each row of `points`; a point that is impossible has density -inf."""
-        from bayesvel.engine.runner import RUN
+        from bayesvel.engine.runner import PULLED_COUNT, RUN
 
         points = np.ascontiguousarray(points, float)
         count = points.size // self.size if self.size else 1
@@ -207,6 +212,7 @@ class Program:
         result = Evaluation(*(np.empty(shape) for shape in shapes))
         table, room = self._table.copy(), self.room()
         table[:3] = count, result.outputs.ctypes.data, room.ctypes.data
+        table[PULLED_COUNT] *= gradient
         arrays = points, result.gradient, result.density, table
         PROTOTYPE(RUN.c_address)(self.size, *(array.ctypes.data for array in arrays))
         return result

@@ -16,7 +16,7 @@ from bayesvel.forward.tape import EDGES, Op
 # The fields of the table: the points and their coordinates, then the program.
 POINTS, OUTPUTS, ROOM, CENTRE, SCALE, LEAD_COUNT, LEAD, BASIS, BEND_COUNT, BENDS = range(10)
 CONSTANTS, PRIORS, INPUTS, WEIGHTS, RUNS, STAGES = range(10, 16)
-SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, GRADIENT = range(16, 21)
+SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, PULLED_COUNT = range(16, 21)
 # Those of a stage. A kernel's derivatives in `shared` are kept at SPARE, beyond the slots.
 OP, START, FIRST, FIRST_RUN, END_RUN, SHARED, ROWS, COLUMNS, CODE, SELECTOR, SPARE = range(11)
 
@@ -163,7 +163,7 @@ def _enter(point: Any, priors: np.ndarray, slots: Any, state: Any, slope: Any) -
 
 @helper
 def _evaluate(table: Any, point: Any, size: int, address: int, rows: Any) -> float:
-    """The log density. Its gradient replaces `point`, if the table asks for one."""
+    """The log density. Its gradient, through the stages that are pulled, replaces `point`."""
     length, slots = table[SLOTS], integers(table[INPUTS])
     state, pull, slope = (
         doubles(address),
@@ -183,7 +183,7 @@ def _evaluate(table: Any, point: Any, size: int, address: int, rows: Any) -> flo
         elif stage[OP] != Op.KEEP.value:
             rows[number] = _run_kernel(stage, address, slope)
     pull[length - 1] = 1.0
-    for number in range(stages - 1, -1 if table[GRADIENT] else stages, -1):
+    for number in range(table[PULLED_COUNT] - 1, -1, -1):
         stage = integers(table[STAGES] + 8 * (SPARE + 1) * number)
         if stage[OP] > Op.SUMMING_KERNEL.value and stage[COLUMNS] == 1:
             for j in range(stage[START], stage[FIRST]):

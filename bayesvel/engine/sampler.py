@@ -3,9 +3,11 @@
 import os
 import sys
 import time
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from bayesvel.engine.density import Density
 from bayesvel.engine.frames import matched_frame
 from bayesvel.engine.program import PROTOTYPE
 from bayesvel.engine.start import Peak
+from bayesvel.forward.tape import Values
 
 CHAINS = 4
 _FEW = 40  # unknowns
@@ -41,6 +44,20 @@ class Run(NamedTuple):
 class Chains(NamedTuple):
     points: np.ndarray  # chain, draw, unknown
     statistics: dict[str, np.ndarray]
+    outputs: np.ndarray  # chain, draw, recorded value
+
+
+def joined(runs: list[Chains], kept: np.ndarray) -> Chains:
+    """These draws of the runs end to end."""
+    ends = np.cumsum([0, *(run.points.shape[1] for run in runs)])
+    own = [kept[(kept >= start) & (kept < end)] - start for start, end in pairwise(ends)]
+
+    def whole(parts: Iterable[np.ndarray]) -> np.ndarray:
+        return np.concatenate([part[:, at] for part, at in zip(parts, own, strict=True)], axis=1)
+
+    points, statistics, outputs = zip(*runs, strict=True)
+    named = {name: whole(each[name] for each in statistics) for name in statistics[0]}
+    return Chains(whole(points), named, whole(outputs))
 
 
 @cache
@@ -67,9 +84,8 @@ def _spread_start(density: Density, peak: Peak, rng: np.random.Generator) -> np.
     width = min(1 + _FEW / density.size, 2.0)
     u = width * rng.normal(size=(CHAINS, density.size))
     for _ in range(60):
-        far = ~(
-            density(peak.frame.place(u)).density > peak.height - 20 - width**2 * density.size * 0.7
-        )
+        lowest = peak.height - 20 - width**2 * density.size * 0.7
+        far = ~(density.heights(peak.frame.place(u)) > lowest)
         if not far.any():
             break
         u[far] *= 0.7
@@ -79,7 +95,16 @@ def _spread_start(density: Density, peak: Peak, rng: np.random.Generator) -> np.
 class Sampler:
     """The chains share what they learn of the posterior's shape, and nothing else."""
 
-    def __init__(self, density: Density, peak: Peak, rng: np.random.Generator, run: Run) -> None:
+    def __init__(
+        self,
+        density: Density,
+        peak: Peak,
+        rng: np.random.Generator,
+        run: Run,
+        recorded: Values | None = None,
+    ) -> None:
+        self._program = density.recorder(recorded) if recorded else density.program
+        self._pool = ThreadPoolExecutor(min(CHAINS, run.cores or available_cores()))
         self.density, self.rng, self.run, self.frame = density, rng, run, peak.frame
         self.points, self.step, self.time = _spread_start(density, peak, rng), 0.3, _TIME
         self.bends, self._began = no_bends(density.size), time.monotonic()
@@ -116,11 +141,15 @@ class Sampler:
         from bayesvel.engine import leapfrog as at
 
         size, frame, rng, tuning = self.density.size, self.frame, self.rng, doing == _WARMING
-        rows, shape = np.zeros((CHAINS, count + 1, at.POINT + 2 * size)), (CHAINS, count)
-        here, drawn, u = self.density(self.points), rows[:, 1:], slice(at.POINT, at.POINT + size)
+        u, by_u = slice(at.POINT, at.POINT + size), slice(at.POINT + size, at.POINT + 2 * size)
+        rows, shape = (
+            np.zeros((CHAINS, count + 1, by_u.stop + self._program.width)),
+            (CHAINS, count),
+        )
+        here, drawn = self._program(self.points), rows[:, 1:]
         straight, gradient = self.bends.straight(self.points, here.gradient)
         rows[:, 0, at.DENSITY], rows[:, 0, u] = here.density, frame.locate(straight)
-        rows[:, 0, u.stop :] = frame.pull(gradient)
+        rows[:, 0, by_u], rows[:, 0, by_u.stop :] = frame.pull(gradient), here.outputs
         drawn[..., u] = rng.normal(size=(*shape, size))
         # Paths of one length, or steps of one size, could come back to where they began.
         drawn[..., at.STEP] = rng.uniform(0.75, 1.25, shape)
@@ -141,34 +170,36 @@ class Sampler:
             "tree_depth": np.ceil(np.log2(work + 1)).astype(np.int64),  # of a tree as large
         }
         columns = {"energy": at.ENERGY, "step_size": at.STEP, "lp": at.DENSITY}
-        return Chains(points, statistics | {k: drawn[..., j].copy() for k, j in columns.items()})
+        statistics |= {name: drawn[..., j].copy() for name, j in columns.items()}
+        return Chains(points, statistics, drawn[..., by_u.stop :].copy())
 
     def _fill(self, rows: np.ndarray, doing: str) -> None:
         """In threads, so that this one can show progress and take an interrupt."""
-        from bayesvel.engine.leapfrog import ADVANCE, DONE, STOP, TABLE
-        from bayesvel.engine.runner import ROOM, RUN
+        from bayesvel.engine.leapfrog import ADVANCE, DONE, LATEST, STOP, TABLE
+        from bayesvel.engine.runner import OUTPUTS, ROOM, RUN
 
-        program, bends, count = self.density.program, self.bends.table, rows.shape[1] - 1
-        controls, line = np.tile([RUN.address, 0, 0, 0], (CHAINS, 1)), ""
+        program, bends, count = self._program, self.bends.table, rows.shape[1] - 1
+        controls, line = np.tile([RUN.address, 0, 0, 0, 0, program.width], (CHAINS, 1)), ""
         advance = PROTOTYPE(ADVANCE.c_address)
 
         def run_chain(number: int) -> None:
             table, room = program.table(self.frame, bends), program.room()
-            table[ROOM], controls[number, TABLE] = room.ctypes.data, table.ctypes.data
-            arrays = rows[number], controls[number], np.array([self.step])
+            control, latest = controls[number], np.empty(program.width)
+            table[ROOM], control[TABLE] = room.ctypes.data, table.ctypes.data
+            table[OUTPUTS] = control[LATEST] = latest.ctypes.data
+            arrays = rows[number], control, np.array([self.step])
             advance(program.size, count, *(array.ctypes.data for array in arrays))
 
-        with ThreadPoolExecutor(min(CHAINS, self.run.cores or available_cores())) as pool:
-            try:
-                jobs = [pool.submit(run_chain, number) for number in range(CHAINS)]
-                while wait(jobs, 0.2).not_done:
-                    if self.run.progress and time.monotonic() > self._began + _QUIET:
-                        line = f"{doing}: {controls[:, DONE].sum()} of {CHAINS * count} draws"
-                        print(line, end="\r", file=sys.stderr, flush=True)
-            finally:
-                controls[:, STOP] = 1
-                if line:
-                    print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+        try:
+            jobs = [self._pool.submit(run_chain, number) for number in range(CHAINS)]
+            while wait(jobs, 0.2).not_done:
+                if self.run.progress and time.monotonic() > self._began + _QUIET:
+                    line = f"{doing}: {controls[:, DONE].sum()} of {CHAINS * count} draws"
+                    print(line, end="\r", file=sys.stderr, flush=True)
+        finally:
+            controls[:, STOP] = 1
+            if line:
+                print(" " * len(line), end="\r", file=sys.stderr, flush=True)
         for job in jobs:
             job.result()
         if (controls[:, DONE] < count).any():

@@ -62,7 +62,7 @@ def _newton(density: Density, point: np.ndarray, free: np.ndarray) -> np.ndarray
         moves /= np.maximum(1, abs(moves).max(axis=1))[:, None]
         trials = np.tile(point, (2 * len(moves), 1))
         trials[:, free] += np.vstack([moves, moves / 4])
-        heights = density(trials).density
+        heights = density.heights(trials)
         gain = heights.max() - here.density[0]
         point = trials[heights.argmax()] if gain > 0 else point
         if not gain > 5e-3:
@@ -200,7 +200,7 @@ def _settled(density: Density, peak: Peak) -> Peak:
     for _ in range(30):
         pull = frame.pull(density(point).gradient[0])
         trials = point + np.outer([1, 0.5, 0.2, 0.05, 0.01], frame.place(pull) - frame.centre)
-        heights = density(trials).density
+        heights = density.heights(trials)
         if not heights.max() > height + 0.02:
             break
         point, height = trials[heights.argmax()], heights.max()

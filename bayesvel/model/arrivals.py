@@ -30,6 +30,9 @@ class Named:
         self.slots.update(zip(keys, held.slots[0].tolist(), strict=True))
         return held
 
+    def at(self, keys: Sequence[Key]) -> Values:
+        return self.tape.at([self.slots[key] for key in keys])
+
     def along(self, name: str, of: str | None = None) -> Values:
         """The values that differ only in their place."""
         return self.tape.at([slot for key, slot in self.slots.items() if key[:2] == (name, of)])

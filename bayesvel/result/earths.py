@@ -152,8 +152,8 @@ class Earths:
             total = Arrivals(named, layout)(table)
             for found, (pick, mode, delay, _) in zip(self.corrections, modes, strict=True):
                 if found.count:
-                    amounts = [named.slots[Key(f"_{found.name}", at=k)] for k in range(found.count)]
-                    total += named.tape.at(amounts).gather(pick, mode, delay, len(table))
+                    amounts = named.at([Key(f"_{found.name}", at=k) for k in range(found.count)])
+                    total += amounts.gather(pick, mode, delay, len(table))
             times[place] = Program(named.tape, total)(
                 np.array([draws[key] for key in keys]).T
             ).outputs

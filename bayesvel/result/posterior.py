@@ -15,6 +15,8 @@ NEGLIGIBLE = 0.02  # a weight below which a candidate is not tried again or ment
 
 def stretched(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Draws as (chain, draw, ...), thinned or repeated to chains of another length."""
+    if values.shape[1] == shape[1]:
+        return values
     return values[:, np.linspace(0, values.shape[1] - 1, shape[1]).round().astype(int)]
 
 

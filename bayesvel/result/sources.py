@@ -10,7 +10,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesvel.core.names import Key
-from bayesvel.forward.tape import join
 from bayesvel.result.budget import depth_keys
 from bayesvel.result.posterior import Posterior
 from bayesvel.survey.survey import Survey
@@ -27,8 +26,7 @@ def interval_sources(posterior: Posterior) -> Shares:
     """For each depth, the share of its variance that each cause has, the largest first."""
     main, problem = posterior.main, posterior.main.problem
     names = np.array([name for name, values in problem.causes for _ in range(len(values))], str)
-    reader = main.density.reader(join(values for _, values in problem.causes))
-    terms = reader(main.chains.points).outputs
+    terms = main.causes
     for found in problem.corrections:
         amounts = [main.hidden[Key(f"_{found.name}", at=k)].ravel() for k in range(found.count)]
         size = np.sqrt(np.mean(main.draws[Key(found.name)] ** 2))

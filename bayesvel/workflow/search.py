@@ -209,12 +209,18 @@ def _settle(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[Ca
     return [part for part, weight in weighted if weight > NEGLIGIBLE / 4]
 
 
+def _weighty(candidates: list[Candidate]) -> list[Candidate]:
+    if len(candidates) == 1:  # which spares working out its evidence twice
+        return candidates
+    main, weighted = _main(candidates), zip(candidates, _weights(candidates), strict=True)
+    return [c for c, weight in weighted if weight > NEGLIGIBLE or c is main]
+
+
 def _settled(candidates: list[Candidate], rng: np.random.Generator, run: Run) -> list[Candidate]:
     """Each that matters in turn, since the weights change as they are sampled."""
     tried: list[Candidate] = []
     while True:
-        main, weighted = _main(candidates), zip(candidates, _weights(candidates), strict=True)
-        waiting = [c for c, w in weighted if (w > NEGLIGIBLE or c is main) and c not in tried]
+        waiting = [candidate for candidate in _weighty(candidates) if candidate not in tried]
         if not waiting:
             return _distinct(candidates)
         tried.append(waiting[0])
