@@ -1,5 +1,6 @@
 """Whether chains can be trusted."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from statistics import NormalDist
@@ -25,14 +26,18 @@ NOISE_LIMITS = Mixing(1.05, 100)
 
 @lru_cache(maxsize=8)
 def _scores(count: int) -> np.ndarray:
-    return np.array([NormalDist().inv_cdf((k + 0.625) / (count + 0.25)) for k in range(count)])
+    shares = (np.arange(count) + 0.625) / (count + 0.25)
+    return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
 
 
 def _by_rank(halves: np.ndarray) -> np.ndarray:
-    flat = halves.reshape(len(halves), -1)
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, flat.argsort(axis=1), _scores(flat.shape[1]), axis=1)
-    return scores.reshape(halves.shape)
+    """Normal scores of the draws, and of their distances from the median."""
+    count, starts = halves[0].size, np.arange(len(halves))[:, None] * halves[0].size
+    order = halves.reshape(-1, count).argsort(axis=1) + starts
+    ordered, scores = halves.take(order), np.empty((2, halves.size))
+    away = abs(ordered - ordered[:, [count // 2 - 1, count // 2]].mean(axis=1, keepdims=True))
+    scores[0, order] = scores[1, order.take(away.argsort(axis=1) + starts)] = _scores(count)
+    return scores.reshape(2, *halves.shape)
 
 
 def _variances(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,9 +56,8 @@ def _measure(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     length = draws.shape[2] // 2
     halves = np.concatenate([draws[..., :length], draws[..., -length:]], axis=1)
-    scores = _by_rank(halves)
-    within, overall = _variances(scores)
-    folded = _variances(_by_rank(abs(halves - np.median(halves, axis=(1, 2), keepdims=True))))
+    scores, distances = _by_rank(halves)
+    (within, overall), folded = _variances(scores), _variances(distances)
     power = abs(np.fft.rfft(scores - scores.mean(axis=2, keepdims=True), 2 * length)) ** 2
     covariance = np.fft.irfft(power.mean(axis=1))[:, : length - length % 2] / length
     correlation = 1 - (within[:, None] - covariance) / overall[:, None]
@@ -101,11 +105,11 @@ class Convergence(NamedTuple):
 
 
 def worst(mixings: Iterable[Mixing]) -> Mixing | None:
-    moving = [m for m in mixings if not np.isnan(m.ess)]
+    moving = [m for m in mixings if not math.isnan(m.ess)]
     if not moving:
         return None
-    rhat, ess = np.nan_to_num(moving, nan=np.inf).T
-    return Mixing(float(rhat.max()), float(ess.min()))
+    rhats = (math.inf if math.isnan(m.rhat) else m.rhat for m in moving)
+    return Mixing(max(rhats), min(m.ess for m in moving))
 
 
 def judge(mixings: Mapping[Key, Mixing], diverging: np.ndarray) -> Convergence:

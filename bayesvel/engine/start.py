@@ -34,14 +34,15 @@ class Peak(NamedTuple):
 
 def _curvature(
     density: Density, point: np.ndarray, free: np.ndarray, step: np.ndarray
-) -> np.ndarray:
-    """Minus the Hessian in the free unknowns, by differences of the gradient."""
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The height, and in the free unknowns the gradient and minus the Hessian, by differences."""
     points = np.tile(point, (free.size + 1, 1))
     points[np.arange(free.size), free] += step
-    gradient = density(points).gradient[:, free]
+    found = density(points)
+    gradient = found.gradient[:, free]
     with np.errstate(invalid="ignore"):
         rows = np.nan_to_num((gradient[-1] - gradient[:-1]) / step[:, None], posinf=0, neginf=0)
-    return (rows + rows.T) / 2
+    return found.density[-1], gradient[-1], (rows + rows.T) / 2
 
 
 def _prior_curvature(density: Density) -> np.ndarray:
@@ -53,17 +54,17 @@ def _newton(density: Density, point: np.ndarray, free: np.ndarray) -> np.ndarray
     """Newton's method, trying a range of dampings at each step."""
     floor, step = _prior_curvature(density)[free], np.full(free.size, 1e-7)
     for _ in range(150):
-        here, hessian = density(point), _curvature(density, point, free, step)
+        height, gradient, hessian = _curvature(density, point, free, step)
         scale = np.sqrt(abs(hessian.diagonal()) + floor)
         step = np.clip(1e-3 / scale, 1e-11, 1e-5)
         values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
-        pull = vectors.T @ (here.gradient[0, free] / scale)
+        pull = vectors.T @ (gradient / scale)
         moves = (pull / (abs(values) + _DAMPING[:, None])) @ vectors.T / scale
         moves /= np.maximum(1, abs(moves).max(axis=1))[:, None]
         trials = np.tile(point, (2 * len(moves), 1))
         trials[:, free] += np.vstack([moves, moves / 4])
         heights = density.heights(trials)
-        gain = heights.max() - here.density[0]
+        gain = heights.max() - height
         point = trials[heights.argmax()] if gain > 0 else point
         if not gain > 5e-3:
             break
@@ -182,7 +183,7 @@ def newton_step(density: Density, peak: Peak) -> Callable[[np.ndarray], np.ndarr
     """How far a change in the gradient moves the earth at this peak. The picks are to be exact."""
     free = np.flatnonzero(density.problem.having("earth", "user"))
     sd, flat = peak.frame.sd[free], density.problem.shapes[3] == 0
-    hessian = _curvature(density, peak.centre, free, np.minimum(1e-5 * sd, 1e-7))
+    hessian = _curvature(density, peak.centre, free, np.minimum(1e-5 * sd, 1e-7))[2]
     hessian += np.diag((_prior_curvature(density) * flat)[free])
     inverse = np.linalg.pinv(hessian * np.outer(sd, sd), hermitian=True)
 

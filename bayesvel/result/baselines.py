@@ -159,7 +159,7 @@ def _hyperbola(
 ) -> classical.diffraction.Hyperbola:
     """Antennas side by side across the profile lengthen both legs alike, as depth does."""
     distance, time = guesses.curve(picks)
-    apart = picks[["rx", "ry"]].to_numpy() - picks[["sx", "sy"]].to_numpy()
+    apart = np.transpose([picks[f"r{k}"].to_numpy() - picks[f"s{k}"].to_numpy() for k in "xy"])
     angle = np.arctan2(apart @ [-axis[1], axis[0]], apart @ axis)
     along, across = abs(distance * np.cos(angle)), np.median(abs(distance * np.sin(angle)))
     found = classical.diffraction_least_squares(midpoints(picks) @ axis, time, apex, along)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -37,12 +38,18 @@ class Findings:
     def median(self, name: str, of: str | None = None) -> float:
         return float(np.median(self.draws.get(Key(name, of), np.nan)))
 
+    @cached_property
+    def _sound(self) -> dict[str, pd.DataFrame]:
+        trusted, found = self.predictions["blunder"].to_numpy() < 0.5, {}
+        for label, rows in self.survey.rows.items():
+            sound = rows[trusted[rows]]
+            found[label] = self.predictions.iloc[sound if sound.size >= 3 else rows]
+        return found
+
     def events(self, *kinds: str) -> Iterator[tuple[str, pd.DataFrame]]:
         """Each event's predictions, without its blunders."""
         for label in self.survey.labels(*kinds) if kinds else self.survey.kinds:
-            picks = self.predictions.iloc[self.survey.rows[label]]
-            sound = picks[picks["blunder"] < 0.5]
-            yield label, sound if len(sound) >= 3 else picks
+            yield label, self._sound[label]
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:
