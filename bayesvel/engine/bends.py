@@ -38,11 +38,14 @@ class Bends(NamedTuple):
     def bent(self, straight: np.ndarray) -> np.ndarray:
         return straight + self.curves(straight)[0] @ self.shifts
 
-    def straight(self, points: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inverse of `bent`, and the gradient in those coordinates."""
-        (curves, slopes), pull = self.curves(points), gradient.copy()
-        pull[:, self.driving] += slopes * (gradient @ self.shifts.T)
-        return points - curves @ self.shifts, pull
+    def straight(self, points: np.ndarray) -> np.ndarray:
+        return points - self.curves(points)[0] @ self.shifts
+
+    def pull(self, points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """A gradient in the straight coordinates."""
+        pull = gradient.copy()
+        pull[:, self.driving] += self.curves(points)[1] * (gradient @ self.shifts.T)
+        return pull
 
 
 def no_bends(size: int) -> Bends:

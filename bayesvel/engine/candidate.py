@@ -10,6 +10,7 @@ from bayesvel.core.names import Key
 from bayesvel.engine.convergence import LEAST_ESS, MOST_RHAT, Convergence, Mixing, judge, mixings
 from bayesvel.engine.density import Density
 from bayesvel.engine.evidence import Evidence, log_evidence
+from bayesvel.engine.jumps import is_slow
 from bayesvel.engine.program import Frame, Program
 from bayesvel.engine.sampler import CHAINS, Chains, Run, Sampler, joined
 from bayesvel.engine.start import Peak, find_peaks
@@ -18,12 +19,13 @@ from bayesvel.model.bounds import draw_unknowns
 from bayesvel.model.layering import Choice
 from bayesvel.model.problem import Draws, Problem
 
-_FIRST = 500  # draws a chain
+_EARLY, _FIRST = 200, 500  # draws a chain
 _MOST_KEPT = 2000  # draws a chain, unless the user asks for a number
 _MOST_TRIES = 10
 _LEAST_THINNED, _MOST_THINNED = 2, 24  # draws made for each that the user asks for
 _SMALL = 30  # unknowns
 _APART = 1.05  # an R-hat beyond which draws are not worth keeping
+_DEAR = 200  # gradients for each effective draw
 _HOPELESS = 1.3  # and one that ends the attempt, if two runs in a row have it
 _BUDGET = 2e8  # gradients times picks: about half a minute of one core
 _PRIOR_DRAWS = 500
@@ -68,6 +70,12 @@ class Candidate:
     @property
     def apart(self) -> bool:
         return max(self.convergence.rhat, self.convergence.noise.rhat) > _APART
+
+    @property
+    def torn(self) -> bool:
+        """Whether sampling two parts of it would be quicker than running on."""
+        work, verdict = sum(run.statistics["n_steps"].sum() for run in self._runs), self.convergence
+        return self.apart or (work > _DEAR * verdict.ess and not verdict.passed)
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -144,8 +152,12 @@ class Candidate:
         named = self.problem.named.at([*self.problem.reported, *self._hidden_keys])
         recorded = join([named, *(values for _, values in self.problem.causes)])
         self._sampler = Sampler(self.density, self.peak, rng, run, recorded)
-        self._warmed = self._sampler.frame
-        self._run(self._first, rng)
+        self._warmed, early = self._sampler.frame, self._sampler.draw(min(_EARLY, self._first // 2))
+        if is_slow(early.points):  # then those draws were only warm-up
+            self._sampler.learn(early.points)
+        else:
+            self._runs.append(early)
+        self._run(self._first - self._length, rng)
         self._first_work = self._sampler.gradients
 
     def _shortfall(self, strict: bool) -> float:
@@ -172,26 +184,30 @@ class Candidate:
                 break
             if len(self._rhats) > _MOST_TRIES or (len(stuck) == 2 and min(stuck) > _HOPELESS):
                 break
-            if self.apart and stuck and not patient:
+            if self.torn and stuck and not patient:
                 break
             cost = self._runs[-1].statistics["n_steps"].mean(axis=1).sum()
             count = max(have * min(1.15 * short - 1, 2), 200)
             if (count := min(count, (budget - sampler.gradients) / cost)) < max(200, have / 10):
                 break
             if count >= have / 2:
-                count *= self._learn(have, count)
+                count = self._learn(have, count)
             self._run(max(round(count), 0 if self._runs else self._first), rng)
 
     def _learn(self, have: int, count: float) -> float:
-        """Returns the share of `count` that is needed, now that paths may be longer.
+        """Returns the draws that are needed in place of `count`, now that chains may be quicker.
 
-        Chains that have not met may have been on their way in, so their draws were only warm-up.
+        Draws so far were only warm-up if the chains have not met, or have been slow for want of a
+        jump.
         """
         points, time = self.chains.points, self._sampler.time
-        if self.apart and count >= have:
-            self._runs, points = [], points[:, points.shape[1] // 3 :]
-        self._sampler.learn(points, CHAINS * have / max(self.convergence.ess, 1))
-        return (time / self._sampler.time) ** 0.5
+        own = points[:, points.shape[1] // 3 :] if self.apart and count >= have else points
+        jumping = self._sampler.learn(own, CHAINS * have / max(self.convergence.ess, 1))
+        if count >= have and (jumping or self.apart):
+            self._runs = []
+            if jumping:
+                return self._first
+        return count * (time / self._sampler.time) ** 0.5
 
     def thinned(self, most: int) -> np.ndarray:
         """Draws of the unknowns, few enough that every pick can be predicted for each."""

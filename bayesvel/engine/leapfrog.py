@@ -10,13 +10,15 @@ import math
 import numpy as np
 
 from bayesvel.engine.addresses import call_runner, doubles, five_integers, integers
+from bayesvel.engine.jumps import MOST_JUMPS
 from bayesvel.forward.kernels.jit import Compiled, helper
 
 # A row is given these, and the momentum where its point will be. STEP is first a factor on the
-# step size, and GAIN is how fast that adapts.
-STEP, TIME, SLACK, GAIN = range(4)
-ENERGY, STEPS, DIVERGED, DENSITY, POINT = range(4, 9)  # then the gradient, and the outputs
-RUNNER, TABLE, STOP, DONE, LATEST, OUTPUT_COUNT = range(6)  # the fields of `control`
+# step size, and GAIN is how fast that adapts. Each jump has a length and a slack of its own.
+STEP, TIME, SLACK, GAIN, JUMPS = range(5)
+ENERGY, STEPS, DIVERGED, DENSITY, POINT = (JUMPS + 2 * MOST_JUMPS + k for k in range(5))
+# The point is followed by its gradient and its outputs. These are the fields of `control`:
+RUNNER, TABLE, STOP, DONE, LATEST, OUTPUT_COUNT, DIRECTIONS, JUMP_COUNT = range(8)
 
 _TARGET = 0.8  # the acceptance that warm-up aims at
 _ROUGH, _DIVERGENT = 8.0, 1000.0  # ranges of energy along a path
@@ -61,6 +63,24 @@ def _follow(
     return first, energy, count
 
 
+@helper
+def _jump(size: int, control_at: int, row_at: int, trial_at: int) -> None:
+    """Try each jump from the row's point; see `engine.jumps`."""
+    control, row, trial = integers(control_at), doubles(row_at), doubles(trial_at)
+    directions, latest = doubles(control[DIRECTIONS]), doubles(control[LATEST])
+    point_at, gradient_at = trial_at + 8, trial_at + 8 * (1 + size)
+    for k in range(control[JUMP_COUNT]):
+        for j in range(size):
+            trial[1 + j] = row[POINT + j] + row[JUMPS + k] * directions[k * size + j]
+        failed = call_runner(control[RUNNER], size, point_at, gradient_at, trial_at, control[TABLE])
+        if not failed and row[DENSITY] - trial[0] < row[JUMPS + MOST_JUMPS + k]:
+            row[ENERGY] += row[DENSITY] - trial[0]
+            for j in range(1 + 2 * size):
+                row[DENSITY + j] = trial[j]
+            for j in range(control[OUTPUT_COUNT]):
+                row[POINT + 2 * size + j] = latest[j]
+
+
 def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int) -> int:
     """Fill in `count` rows after the first, which holds the start. The step size is updated."""
     room, control, step = np.empty(3 + 9 * size), integers(control_at), doubles(step_at)
@@ -103,7 +123,8 @@ def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int)
             row[DENSITY + j] = end[j] if moves else start[j]
         for j in range(outputs, outputs + (0 if moves else wanted)):
             row[j] = before[j]
-        row[ENERGY], row[STEPS] = last if moves else first, work
+        row[ENERGY], row[STEPS] = last if moves else first, work + control[JUMP_COUNT]
+        _jump(size, control_at, rows_at + n * width, end_at)
         row[DIVERGED] = 1.0 if last == math.inf else 0.0
         control[DONE] = n
         if control[STOP]:

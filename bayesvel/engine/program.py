@@ -193,13 +193,16 @@ class Program:
     def room(self) -> np.ndarray:
         """What one thread needs to run this. Its address goes in the table."""
         slots, stages, spare, *_ = self._counts
-        return np.empty(3 * slots + spare + 2 * self.size + stages)
+        return np.empty(3 * slots + spare + 5 * self.size + stages)
 
-    def table(self, frame: Frame, bends: np.ndarray = _STRAIGHT) -> np.ndarray:
+    def table(
+        self, frame: Frame, bends: np.ndarray = _STRAIGHT, stretches: np.ndarray = _STRAIGHT
+    ) -> np.ndarray:
         """The caller keeps the arguments and this program alive while the table is in use."""
         centre, scale, lead, basis = (array.ctypes.data for array in frame)
         arrays = (array.ctypes.data for array in self._arrays)
         head = [1, 0, 0, centre, scale, frame.lead.size, lead, basis, len(bends), bends.ctypes.data]
+        head += [len(stretches), stretches.ctypes.data]
         return np.array([*head, *arrays, *self._counts], np.int64)
 
     def __call__(self, points: np.ndarray, gradient: bool = True) -> Evaluation:

@@ -15,8 +15,8 @@ from bayesvel.forward.tape import EDGES, Op
 
 # The fields of the table: the points and their coordinates, then the program.
 POINTS, OUTPUTS, ROOM, CENTRE, SCALE, LEAD_COUNT, LEAD, BASIS, BEND_COUNT, BENDS = range(10)
-CONSTANTS, PRIORS, INPUTS, WEIGHTS, RUNS, STAGES = range(10, 16)
-SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, PULLED_COUNT = range(16, 21)
+STRETCH_COUNT, STRETCHES, CONSTANTS, PRIORS, INPUTS, WEIGHTS, RUNS, STAGES = range(10, 18)
+SLOTS, STAGE_COUNT, SPARE_COUNT, OUTPUT_COUNT, PULLED_COUNT = range(18, 23)
 # Those of a stage. A kernel's derivatives in `shared` are kept at SPARE, beyond the slots.
 OP, START, FIRST, FIRST_RUN, END_RUN, SHARED, ROWS, COLUMNS, CODE, SELECTOR, SPARE = range(11)
 
@@ -204,7 +204,7 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
     address, status = table[ROOM], 0
     point_at = address + 8 * (3 * length + table[SPARE_COUNT])
     point, turns = doubles(point_at), doubles(point_at + 8 * size)
-    rows = integers(point_at + 16 * size)
+    grown, rows = doubles(point_at + 16 * size), integers(point_at + 40 * size)
     for n in range(table[POINTS]):
         u, by_u = doubles(points + 8 * n * size), doubles(gradients + 8 * n * size)
         for j in range(size):
@@ -213,6 +213,18 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
             weight = u[lead[k]]
             for j in range(size):
                 point[j] += weight * basis[k * size + j]
+        jacobian = 0.0
+        for k in range(table[STRETCH_COUNT]):  # as in `engine.stretches`
+            stretch = doubles(table[STRETCHES] + 8 * k * (3 * size + 2))
+            along, rate = stretch[2 * size], stretch[3 * size + 1]
+            for j in range(size):
+                along += stretch[size + j] * point[j]
+                rate += stretch[2 * size + 1 + j] * point[j]
+            slope = 1 / math.sqrt(1 + rate * rate)
+            growth, jacobian = math.exp(rate * slope) - 1, jacobian + rate * slope
+            grown[3 * k], grown[3 * k + 1], grown[3 * k + 2] = growth, along, slope**3
+            for j in range(size):
+                point[j] += growth * along * stretch[j]
         for k in range(table[BEND_COUNT]):  # as in `engine.bends`
             bend = doubles(table[BENDS] + 8 * k * (4 + size))
             own = point[int(bend[0])]
@@ -223,12 +235,20 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
             for j in range(size):
                 point[j] += weight * bend[4 + j]
         doubles(densities)[n] = -math.inf
-        density = check = _evaluate(table, point, size, address, rows)
+        density = check = _evaluate(table, point, size, address, rows) + jacobian
         for k in range(table[BEND_COUNT]):
             bend, total = doubles(table[BENDS] + 8 * k * (4 + size)), 0.0
             for j in range(size):
                 total += point[j] * bend[4 + j]
             point[int(bend[0])] += total * turns[k]
+        for k in range(table[STRETCH_COUNT]):
+            stretch, total = doubles(table[STRETCHES] + 8 * k * (3 * size + 2)), 0.0
+            for j in range(size):
+                total += point[j] * stretch[j]
+            by_along = grown[3 * k] * total
+            by_rate = ((total + by_along) * grown[3 * k + 1] + 1) * grown[3 * k + 2]
+            for j in range(size):
+                point[j] += by_along * stretch[size + j] + by_rate * stretch[2 * size + 1 + j]
         for j in range(size):
             by_u[j] = scale[j] * point[j]
             check += point[j]

@@ -17,8 +17,10 @@ from bayesvel.engine.bends import fitted_bends, no_bends
 from bayesvel.engine.convergence import mixings
 from bayesvel.engine.density import Density
 from bayesvel.engine.frames import matched_frame
+from bayesvel.engine.jumps import MOST_JUMPS, fitted_jumps, no_jumps
 from bayesvel.engine.program import PROTOTYPE
 from bayesvel.engine.start import Peak
+from bayesvel.engine.stretches import fitted_stretches, no_stretches
 from bayesvel.forward.tape import Values
 
 CHAINS = 4
@@ -108,6 +110,7 @@ class Sampler:
         self.density, self.rng, self.run, self.frame = density, rng, run, peak.frame
         self.points, self.step, self.time = _spread_start(density, peak, rng), 0.3, _TIME
         self.bends, self._began = no_bends(density.size), time.monotonic()
+        self.stretches, self.jumps = no_stretches(density.size), no_jumps(density.size)
         self.gradients = 0.0  # spent so far
         for number, count in enumerate(_WINDOWS):
             chains, before = self._advance(count, _WARMING), self.frame.log_volume
@@ -121,21 +124,33 @@ class Sampler:
     def draw(self, count: int, doing: str = "Sampling") -> Chains:
         return self._advance(count, doing)
 
-    def learn(self, points: np.ndarray, sluggishness: float) -> None:
+    def learn(self, points: np.ndarray, sluggishness: float = 1.0) -> bool:
         """Fit the frame to more draws than warm-up had, of which so many made an effective one.
 
-        A chain that diffuses goes as far in one path as in four of half the length.
+        Returns whether there is a new jump. If not, paths grow longer: a chain that diffuses goes
+        as far in one path as in four of half the length.
         """
-        self.time = float(np.clip(self.time * (sluggishness / _BRISK) ** 0.4, self.time, _LONGEST))
         self._refit(points)
+        tried, straight = len(self.jumps.scores), self.bends.straight(points)
+        self.jumps = fitted_jumps(self.stretches.slack(straight), self.jumps)
+        if not (new := len(self.jumps.scores) > tried):
+            longer = self.time * (sluggishness / _BRISK) ** 0.4
+            self.time = float(np.clip(longer, self.time, _LONGEST))
         self._advance(_SETTLING, _WARMING)
+        return new
 
     def _refit(self, points: np.ndarray) -> None:
         points = points.reshape(-1, self.density.size)
         points = points[:: 1 + len(points) // _MOST_LEARNT]
         self.bends = fitted_bends(self.density, points)
-        straight = self.bends.straight(points, self.density(points).gradient)
-        self.frame = matched_frame(*straight, self.frame)
+        straight = self.bends.straight(points)
+        gradient = self.bends.pull(points, self.density(points).gradient)
+        found = self.stretches = fitted_stretches(
+            self.density.problem, straight, gradient, self.frame
+        )
+        self.frame = matched_frame(
+            found.slack(straight), found.pull(straight, gradient), self.frame
+        )
 
     def _advance(self, count: int, doing: str) -> Chains:
         from bayesvel.engine import leapfrog as at
@@ -147,8 +162,10 @@ class Sampler:
             (CHAINS, count),
         )
         here, drawn = self._program(self.points), rows[:, 1:]
-        straight, gradient = self.bends.straight(self.points, here.gradient)
-        rows[:, 0, at.DENSITY], rows[:, 0, u] = here.density, frame.locate(straight)
+        straight = self.bends.straight(self.points)
+        gradient = self.stretches.pull(straight, self.bends.pull(self.points, here.gradient))
+        rows[:, 0, at.DENSITY] = here.density + self.stretches.log_jacobian(straight)
+        rows[:, 0, u] = frame.locate(self.stretches.slack(straight))
         rows[:, 0, by_u], rows[:, 0, by_u.stop :] = frame.pull(gradient), here.outputs
         drawn[..., u] = rng.normal(size=(*shape, size))
         # Paths of one length, or steps of one size, could come back to where they began.
@@ -156,12 +173,17 @@ class Sampler:
         drawn[..., at.TIME] = rng.uniform(0.4, 1.4, shape) * (_TIME if tuning else self.time)
         drawn[..., at.SLACK] = rng.exponential(size=shape)
         drawn[..., at.GAIN] = tuning * 1.5 / np.arange(3, count + 3) ** 0.6
+        if jumps := len(self.jumps.scores):
+            drawn[..., at.JUMPS :][..., :jumps] = self.jumps.lengths(shape, rng)
+            drawn[..., at.JUMPS + MOST_JUMPS :][..., :jumps] = rng.exponential(size=(*shape, jumps))
         self._fill(rows, doing)
         if tuning:
             self.step = float(
                 np.exp(np.median(np.log(drawn[:, count // 2 :, at.STEP]).mean(axis=1)))
             )
-        points = self.bends.bent(frame.place(drawn[..., u]))
+        slack = frame.place(drawn[..., u])
+        points = self.bends.bent(self.stretches.stretched(slack))
+        drawn[..., at.DENSITY] -= self.stretches.log_jacobian(slack)
         work = drawn[..., at.STEPS].astype(np.int64)
         self.points, self.gradients = points[:, -1], self.gradients + work.sum()
         statistics = {
@@ -175,18 +197,24 @@ class Sampler:
 
     def _fill(self, rows: np.ndarray, doing: str) -> None:
         """In threads, so that this one can show progress and take an interrupt."""
-        from bayesvel.engine.leapfrog import ADVANCE, DONE, LATEST, STOP, TABLE
+        from bayesvel.engine.leapfrog import ADVANCE, DIRECTIONS, DONE, LATEST, STOP, TABLE
         from bayesvel.engine.runner import OUTPUTS, ROOM, RUN
 
-        program, bends, count = self._program, self.bends.table, rows.shape[1] - 1
-        controls, line = np.tile([RUN.address, 0, 0, 0, 0, program.width], (CHAINS, 1)), ""
-        advance = PROTOTYPE(ADVANCE.c_address)
+        program, frame, count, line = self._program, self.frame, rows.shape[1] - 1, ""
+        bends, stretches, advance = (
+            self.bends.table,
+            self.stretches.table,
+            PROTOTYPE(ADVANCE.c_address),
+        )
+        jumps = np.ascontiguousarray(frame.locate(frame.centre + self.jumps.directions))
+        controls = np.tile([RUN.address, 0, 0, 0, 0, program.width, 0, len(jumps)], (CHAINS, 1))
 
         def run_chain(number: int) -> None:
-            table, room = program.table(self.frame, bends), program.room()
+            table, room = program.table(frame, bends, stretches), program.room()
             control, latest = controls[number], np.empty(program.width)
             table[ROOM], control[TABLE] = room.ctypes.data, table.ctypes.data
             table[OUTPUTS] = control[LATEST] = latest.ctypes.data
+            control[DIRECTIONS] = jumps.ctypes.data
             arrays = rows[number], control, np.array([self.step])
             advance(program.size, count, *(array.ctypes.data for array in arrays))
 

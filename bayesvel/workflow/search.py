@@ -192,7 +192,7 @@ def _mixed(
 
 
 def _parts(candidate: Candidate) -> list[Candidate]:
-    divisible = candidate.apart and len(candidate.density.factors) < _MOST_PARTINGS
+    divisible = candidate.torn and len(candidate.density.factors) < _MOST_PARTINGS
     return parted(candidate) if divisible else []
 
 

@@ -33,11 +33,11 @@ def problem():
     return Problem(make_survey(*read_input(model_file("fraser"), {})), Choice())
 
 
-def started(problem, run=None):
+def started(problem, run=None, recorded=None):
     density = Density(problem, data=False)
     frame = Frame(density.start, np.ones(density.size), basis=np.empty((0, density.size)))
     peak = Peak(frame, density(density.start).density[0])
-    return Sampler(density, peak, np.random.default_rng(0), run or Run())
+    return Sampler(density, peak, np.random.default_rng(0), run or Run(), recorded)
 
 
 def assert_distributed(draws, distribution):
@@ -78,6 +78,38 @@ def test_a_ridge_that_bends_at_a_bound_is_straightened(problem):
     assert_distributed(found[:, 0], stats.halfnorm)
     assert_distributed(found[:, 1] - found[:, 0] ** 2, stats.norm(0, 0.2))
     assert mixings({0: found[:, 1].reshape(4, -1)})[0].ess > 4000
+
+
+def test_a_funnel_in_the_size_of_the_errors_is_opened(problem):
+    size, earth = problem.add(STANDARD._replace(role="level")), problem.add(WIDE, 3)
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
+    powers = np.array([0.5, 0.5, 0.0])
+    standard = (turn @ earth) * exp(size * -powers)
+    problem.favour(square(standard) * -0.5 - size * powers)
+    sampler = started(problem)
+    sampler.learn(sampler.draw(500).points)
+    chains = sampler.draw(5000)
+    assert len(sampler.stretches.rates) == 2
+    for values in sampler.density.reader(join([size, standard]))(chains.points).outputs.T:
+        assert_distributed(values, stats.norm)
+    assert chains.statistics["n_steps"].sum() / mixings({0: chains.points[..., 0]})[0].ess < 5
+    np.testing.assert_allclose(
+        chains.statistics["lp"].ravel(), sampler.density.heights(chains.points), atol=1e-8
+    )
+
+
+def test_jumps_cross_a_valley_and_give_each_peak_its_share(problem):
+    both = problem.add(WIDE, 2)
+    near, far = (square((both - at) / sd).sum() * -0.5 for at, sd in ((-2.2, 1.0), (2.2, 0.7)))
+    problem.favour(log(exp(near) + exp(far)))
+    sampler = started(problem, recorded=exp(both))
+    slow = sampler.draw(4000).points
+    assert sampler.learn(slow)
+    chains = sampler.draw(4000)
+    assert (chains.points.sum(axis=2) > 0.8).mean() == pytest.approx(0.49 / 1.49, abs=0.03)
+    before, after = mixings({0: slow[..., 0], 1: chains.points[..., 0]}).values()
+    assert after.ess > 4 * before.ess
+    np.testing.assert_allclose(chains.outputs, np.exp(chains.points))
 
 
 def test_impossible_points_are_never_drawn_and_count_as_divergent(problem):

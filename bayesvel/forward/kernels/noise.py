@@ -49,7 +49,7 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
             c1 = odds / ((1 + odds) * (1 - ratio))
             c2 = -ratio * c1
         gap = gaps[i]
-        if abs(gap - last_gap) > 1e-12 * gap:
+        if abs(gap - last_gap) > 1e-9 * gap:
             last_gap = gap
             a1 = math.exp(-gap / length) if gap >= 0 else 0.0
             a2 = math.exp(-gap / (length * ratio)) if gap >= 0 else 0.0
