@@ -1,7 +1,8 @@
 """Straighten the ridges that curve as an unknown nears its lower bound.
 
-A gradient or bedding acts through its square, for which velocities and thicknesses make up. So the
-sampler moves those by a learnt multiple of that square. The Jacobian of such a shear is 1.
+A gradient or bedding acts through its square, or on grazing rays through its size, and velocities
+and thicknesses make up for that. So the sampler moves those by learnt multiples of both. The
+Jacobian of such a shear is 1.
 """
 
 from typing import NamedTuple
@@ -16,13 +17,17 @@ _MOST_UNKNOWNS = 40  # of the earth; the draws of warm-up cannot place more
 _CHANCE = 5.0  # draws for each effective one, at worst
 
 
+def _rise(coordinate: np.ndarray, lower: np.ndarray, width: np.ndarray) -> np.ndarray:
+    return np.logaddexp(0, np.minimum((coordinate - lower) / width, 300))
+
+
 class Bends(NamedTuple):
     """Each unknown that is `driving` adds its `shifts` times a curve of its own value."""
 
     driving: np.ndarray
     lower: np.ndarray
     width: np.ndarray
-    tilt: np.ndarray  # of the straight line that is taken out of each curve
+    mix: np.ndarray  # the curve's amounts of the coordinate, the value and the value's square
     shifts: np.ndarray  # zero for those that drive
 
     @property
@@ -32,8 +37,10 @@ class Bends(NamedTuple):
     def curves(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """And their slopes."""
         own = points[..., self.driving]
-        rise = np.logaddexp(0, np.minimum((own - self.lower) / self.width, 300))
-        return rise**2 - self.tilt * own, -2 * rise * np.expm1(-rise) / self.width - self.tilt
+        rise = _rise(own, self.lower, self.width)
+        tilt, plain, squared = self.mix.T
+        slopes = tilt - (plain + 2 * squared * rise) * np.expm1(-rise) / self.width
+        return tilt * own + rise * (plain + squared * rise), slopes
 
     def bent(self, straight: np.ndarray) -> np.ndarray:
         return straight + self.curves(straight)[0] @ self.shifts
@@ -44,12 +51,12 @@ class Bends(NamedTuple):
     def pull(self, points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """A gradient in the straight coordinates."""
         pull = gradient.copy()
-        pull[:, self.driving] += self.curves(points)[1] * (gradient @ self.shifts.T)
+        np.add.at(pull.T, self.driving, (self.curves(points)[1] * (gradient @ self.shifts.T)).T)
         return pull
 
 
 def no_bends(size: int) -> Bends:
-    return Bends(np.empty(0, int), np.empty(0), np.empty(0), np.empty(0), np.empty((0, size)))
+    return Bends(np.empty(0, int), np.empty(0), np.empty(0), np.empty((0, 3)), np.empty((0, size)))
 
 
 def fitted_bends(density: Density, points: np.ndarray) -> Bends:
@@ -61,18 +68,20 @@ def fitted_bends(density: Density, points: np.ndarray) -> Bends:
     driving, driven = np.flatnonzero(near), np.flatnonzero(earth & ~near)
     if not (driving.size and driven.size) or earth.sum() > min(_MOST_UNKNOWNS, len(points) / 8):
         return no_bends(density.size)
-    shifts, away = np.zeros((driving.size, density.size)), points - points.mean(axis=0)
-    found = Bends(driving, lower[driving], width[driving], np.zeros(driving.size), shifts)
-    own = away[:, driving]
-    tilt = (found.curves(points)[0] * own).sum(axis=0) / ((own**2).sum(axis=0) + 1e-300)
-    found = found._replace(tilt=tilt)
+    away, own, twice = points - points.mean(axis=0), points[:, driving], driving.repeat(2)
+    rise = _rise(own, lower[driving], width[driving])
+    parts = np.stack([own.T, rise.T**2, rise.T], axis=2)
+    # Each curve is what the one before leaves, so that a faint one is told from chance alone.
+    unmixed = np.linalg.pinv(np.linalg.qr(parts - parts.mean(axis=1, keepdims=True), "r"))
+    mix, shifts = unmixed.swapaxes(1, 2)[:, 1:, [0, 2, 1]], np.zeros((twice.size, density.size))
+    found = Bends(twice, lower[twice], width[twice], mix.reshape(-1, 3), shifts)
     curves = found.curves(points)[0]
-    terms = np.hstack([curves - curves.mean(axis=0), own])
+    terms = np.hstack([curves - curves.mean(axis=0), away[:, driving]])
     inverse = np.linalg.pinv(terms)
     weights = inverse @ away[:, driven]
     left = away[:, driven] - terms @ weights
     clarity = ((weights @ np.linalg.pinv(left)) ** 2).sum(axis=1) * len(points)
     chance = _CHANCE * driven.size * (inverse**2).sum(axis=1)
     kept = np.maximum(1 - chance / (clarity + 1e-300), 0)
-    shifts[:, driven] = (kept[:, None] * weights)[: driving.size]
+    shifts[:, driven] = (kept[:, None] * weights)[: twice.size]
     return Bends(*(part[shifts.any(axis=1)] for part in found))

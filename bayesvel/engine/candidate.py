@@ -19,7 +19,8 @@ from bayesvel.model.bounds import draw_unknowns
 from bayesvel.model.layering import Choice
 from bayesvel.model.problem import Draws, Problem
 
-_EARLY, _FIRST = 200, 500  # draws a chain
+_STRIDE, _FIRST = 200, 500  # draws a chain: the fewest in a run, and those before the first verdict
+_MANY = 5000  # picks, beyond which a verdict costs so much less than draws that both are halved
 _MOST_KEPT = 2000  # draws a chain, unless the user asks for a number
 _MOST_TRIES = 10
 _LEAST_THINNED, _MOST_THINNED = 2, 24  # draws made for each that the user asks for
@@ -146,13 +147,20 @@ class Candidate:
     @property
     def _first(self) -> int:
         wanted = self.problem.survey.spec.draws
-        return wanted * _LEAST_THINNED if wanted else _FIRST
+        return wanted * _LEAST_THINNED if wanted else _FIRST * self._stride // _STRIDE
+
+    @property
+    def _stride(self) -> int:
+        return _STRIDE // 2 if self.problem.rows.size > _MANY else _STRIDE
 
     def sample(self, rng: np.random.Generator, run: Run) -> None:
         named = self.problem.named.at([*self.problem.reported, *self._hidden_keys])
         recorded = join([named, *(values for _, values in self.problem.causes)])
         self._sampler = Sampler(self.density, self.peak, rng, run, recorded)
-        self._warmed, early = self._sampler.frame, self._sampler.draw(min(_EARLY, self._first // 2))
+        self._warmed, early = (
+            self._sampler.frame,
+            self._sampler.draw(min(self._stride, self._first // 2)),
+        )
         if is_slow(early.points):  # then those draws were only warm-up
             self._sampler.learn(early.points)
         else:
@@ -187,8 +195,10 @@ class Candidate:
             if self.torn and stuck and not patient:
                 break
             cost = self._runs[-1].statistics["n_steps"].mean(axis=1).sum()
-            count = max(have * min(1.15 * short - 1, 2), 200)
-            if (count := min(count, (budget - sampler.gradients) / cost)) < max(200, have / 10):
+            count = max(have * min(1.15 * short - 1, 2), self._stride)
+            if (count := min(count, (budget - sampler.gradients) / cost)) < max(
+                self._stride, have / 10
+            ):
                 break
             if count >= have / 2:
                 count = self._learn(have, count)

@@ -193,7 +193,7 @@ class Program:
     def room(self) -> np.ndarray:
         """What one thread needs to run this. Its address goes in the table."""
         slots, stages, spare, *_ = self._counts
-        return np.empty(3 * slots + spare + 5 * self.size + stages)
+        return np.empty(3 * slots + spare + 6 * self.size + stages)
 
     def table(
         self, frame: Frame, bends: np.ndarray = _STRAIGHT, stretches: np.ndarray = _STRAIGHT

@@ -204,7 +204,7 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
     address, status = table[ROOM], 0
     point_at = address + 8 * (3 * length + table[SPARE_COUNT])
     point, turns = doubles(point_at), doubles(point_at + 8 * size)
-    grown, rows = doubles(point_at + 16 * size), integers(point_at + 40 * size)
+    grown, rows = doubles(point_at + 24 * size), integers(point_at + 48 * size)
     for n in range(table[POINTS]):
         u, by_u = doubles(points + 8 * n * size), doubles(gradients + 8 * n * size)
         for j in range(size):
@@ -226,20 +226,20 @@ def _run(size: int, points: int, gradients: int, densities: int, table_at: int) 
             for j in range(size):
                 point[j] += growth * along * stretch[j]
         for k in range(table[BEND_COUNT]):  # as in `engine.bends`
-            bend = doubles(table[BENDS] + 8 * k * (4 + size))
+            bend = doubles(table[BENDS] + 8 * k * (6 + size))
             own = point[int(bend[0])]
             above = math.exp(min((own - bend[1]) / bend[2], 300.0))
             rise = math.log(1 + above)
-            weight = rise * rise - bend[3] * own
-            turns[k] = 2 * rise * above / ((1 + above) * bend[2]) - bend[3]
+            weight = bend[3] * own + rise * (bend[4] + bend[5] * rise)
+            turns[k] = bend[3] + (bend[4] + 2 * bend[5] * rise) * above / ((1 + above) * bend[2])
             for j in range(size):
-                point[j] += weight * bend[4 + j]
+                point[j] += weight * bend[6 + j]
         doubles(densities)[n] = -math.inf
         density = check = _evaluate(table, point, size, address, rows) + jacobian
         for k in range(table[BEND_COUNT]):
-            bend, total = doubles(table[BENDS] + 8 * k * (4 + size)), 0.0
+            bend, total = doubles(table[BENDS] + 8 * k * (6 + size)), 0.0
             for j in range(size):
-                total += point[j] * bend[4 + j]
+                total += point[j] * bend[6 + j]
             point[int(bend[0])] += total * turns[k]
         for k in range(table[STRETCH_COUNT]):
             stretch, total = doubles(table[STRETCHES] + 8 * k * (3 * size + 2)), 0.0

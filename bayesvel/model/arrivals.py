@@ -105,6 +105,16 @@ class Arrivals:
         height = self.layout.antenna_height
         return [LIGHT_SPEED, LIGHT_SPEED, crossings * height] if height else []
 
+    def _over_layers(self, kind: str, layer: int, picks: dict[str, np.ndarray]) -> Values:
+        """Flat layers give the shots of a line the same rays, which are traced once."""
+        if self.stack.slope is None:
+            rays = np.array([abs(picks["offset"]).round(9), picks["sz"], picks["rz"]])
+            _, first, which = np.unique(rays, axis=1, return_index=True, return_inverse=True)
+            if first.size < 0.7 * which.size:
+                own = {name: column[first] for name, column in picks.items()}
+                return self._along_line(kind, layer, own).kept()[which.ravel()]
+        return self._along_line(kind, layer, picks)
+
     def _along_line(self, kind: str, layer: int, picks: dict[str, np.ndarray]) -> Values:
         offset, stack = picks["offset"], self.stack
         source = self.scale * (0.0 if stack.slope is None else picks["sx"] - self.layout.centre)
@@ -223,7 +233,7 @@ class Arrivals:
             elif kind in ("air", "datum"):
                 parts.append(self._through_air(own) if kind == "air" else self._below_datum(own))
             else:
-                parts.append(self._along_line(kind, layer, own))
+                parts.append(self._over_layers(kind, layer, own))
         late = self.named.get("time_zero", default=0.0) + self.named.get("delay", labels, 0.0)
         return join(parts)[np.argsort(np.concatenate(rows))] + late[which]
 
