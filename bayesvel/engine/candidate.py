@@ -76,7 +76,7 @@ class Candidate:
     def torn(self) -> bool:
         """Whether sampling two parts of it would be quicker than running on."""
         work, verdict = sum(run.statistics["n_steps"].sum() for run in self._runs), self.convergence
-        return self.apart or (work > _DEAR * verdict.ess and not verdict.passed)
+        return self.apart or verdict.ess < min(work / _DEAR, LEAST_ESS / 2)
 
     @cached_property
     def evidence(self) -> Evidence:

@@ -14,7 +14,7 @@ from bayesvel.forward.tape import join, log, softplus
 
 _BLOCK = 25  # draws that are averaged, to leave what changes slowly
 _FEW = 60  # unknowns, among which the modes are looked at too
-_APART = 3.0  # the least distance between two peaks, in their own widths
+_APART = 4.5  # the least distance between two peaks, in their own widths
 _STEEPNESS = 9.0  # the logistic's least argument at either peak
 
 

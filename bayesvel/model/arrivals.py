@@ -16,6 +16,7 @@ from bayesvel.forward.tape import Operand, Tape, Values, cos, hypot, join, lift,
 
 Labels = Sequence[str | None]
 _DEGREE = np.pi / 180
+_NODES = 2000
 
 
 class Named:
@@ -107,13 +108,27 @@ class Arrivals:
 
     def _over_layers(self, kind: str, layer: int, picks: dict[str, np.ndarray]) -> Values:
         """Flat layers give the shots of a line the same rays, which are traced once."""
-        if self.stack.slope is None:
-            rays = np.array([abs(picks["offset"]).round(9), picks["sz"], picks["rz"]])
-            _, first, which = np.unique(rays, axis=1, return_index=True, return_inverse=True)
-            if first.size < 0.7 * which.size:
-                own = {name: column[first] for name, column in picks.items()}
-                return self._along_line(kind, layer, own).kept()[which.ravel()]
-        return self._along_line(kind, layer, picks)
+        if self.stack.slope is not None:
+            return self._along_line(kind, layer, picks)
+        rays = np.array([abs(picks["offset"]).round(9), picks["sz"], picks["rz"]])
+        _, first, which = np.unique(rays, axis=1, return_index=True, return_inverse=True)
+        if kind == "reflection" and first.size > 4 * _NODES and not np.ptp(rays[1:], axis=1).any():
+            return self._between_rays(layer, picks)
+        if first.size > 0.7 * which.size:
+            return self._along_line(kind, layer, picks)
+        own = {name: column[first] for name, column in picks.items()}
+        return self._along_line(kind, layer, own).kept()[which.ravel()]
+
+    def _between_rays(self, layer: int, picks: dict[str, np.ndarray]) -> Values:
+        """A reflection with so many picks that parabolas through evenly spaced rays will do."""
+        offset = abs(picks["offset"])
+        nodes, step = np.linspace(offset.min(), offset.max(), _NODES, retstep=True)
+        own = {name: column[:_NODES] for name, column in picks.items()} | {"offset": nodes}
+        node = ((offset - nodes[0]) / step).round().clip(1, _NODES - 2).astype(int)
+        t = (offset - nodes[node]) / step
+        weights = [t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2]
+        times = self._along_line("reflection", layer, own).kept()
+        return times.combine(node + np.arange(-1, 2)[:, None], weights)
 
     def _along_line(self, kind: str, layer: int, picks: dict[str, np.ndarray]) -> Values:
         offset, stack = picks["offset"], self.stack

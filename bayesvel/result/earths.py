@@ -28,7 +28,7 @@ from bayesvel.result.stored import Stored
 if TYPE_CHECKING:
     import xarray as xr
 
-_AT_ONCE = 2_000_000  # draws times picks
+_AT_ONCE = 3_000_000  # draws times picks
 
 
 class Earth(NamedTuple):

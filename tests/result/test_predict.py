@@ -19,6 +19,17 @@ def test_it_matches_the_flat_reference():
     np.testing.assert_allclose(found["predicted"], case["time"], rtol=2e-4)
 
 
+@pytest.mark.parametrize("copies", [3, 9000], ids=["shared rays", "between rays"])
+def test_a_station_has_the_same_time_among_many_others(example, copies):
+    result, few = example("aquifer"), np.array([2.0, 11.3, -27.1, 79.9])
+    others = np.tile(-few, copies) if copies < 10 else np.linspace(0.5, 80, copies)
+    alone, among = (
+        result.predict(pd.DataFrame({"event": "R2", "offset_m": offset}))["predicted"]
+        for offset in (few, np.r_[few, others])
+    )
+    np.testing.assert_allclose(among[:4], alone, rtol=1e-6)
+
+
 def test_it_matches_the_dipping_reference():
     case, angle = reference("dipping_reflections")[0], np.radians(8)
     source, receiver = (a.ravel() for a in np.meshgrid([50.0, 350], np.arange(10.0, 400, 25)))
