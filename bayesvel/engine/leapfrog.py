@@ -97,7 +97,7 @@ def _advance(size: int, count: int, rows_at: int, control_at: int, step_at: int)
             start[1 + 2 * size + j] = row[POINT + j]
         stride = row[STEP] = row[STEP] * step[0]
         most = _MOST_TUNING if row[GAIN] else _MOST_STEPS
-        length, parts, work = int(min(row[TIME] / stride + 1, most)), 1, 0
+        length, parts, work = int(min(max(row[TIME] / stride + 0.5, 1), most)), 1, 0
         first = last = 0.0
         for level in range(_REFINEMENTS + 1):
             limit = _ROUGH if level < _REFINEMENTS else _DIVERGENT

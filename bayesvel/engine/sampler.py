@@ -29,7 +29,7 @@ _FEW = 40  # unknowns
 # mean log width is steady and the chains' densities have met; an overfit peak is slow to leave.
 _WINDOWS, _STEADY, _MET = (15, 30, *[50] * 14), 0.08, 1.4
 _SETTLING = 15  # draws that find the step size for a new frame
-_TIME, _LONGEST = 2.0, 10.0  # of a mean path; a standard normal swings round in 2π
+_TIME, _LONGEST = 2.2, 10.0  # of a mean path; a standard normal swings round in 2π
 _BRISK = 6.0  # draws for each effective one, beyond which longer paths pay
 _MOST_LEARNT = 1000  # draws to which a frame is fitted
 _WARMING = "Warming up"

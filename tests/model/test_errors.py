@@ -80,9 +80,10 @@ def test_stated_sigmas_are_a_floor_and_exact_under_white_noise():
     time, stated = np.hypot(OFFSET, 200) / 1500, one_layer().assign(sigma_s=5e-3)
     jacobian = np.column_stack([-time / 1500, 400 / (1500**2 * time)])
     expected = 2 * 1.645 * 5e-3 * np.sqrt(np.linalg.inv(jacobian.T @ jacobian)[1, 1])
-    assert width(stated, noise="white") == pytest.approx(expected, rel=0.06)
-    assert width(stated) > 0.95 * expected
-    assert width(one_layer().assign(sigma_s=5e-5)) > 0.8 * width(one_layer())
+    assert width(stated, noise="white", draws=5000) == pytest.approx(expected, rel=0.03)
+    assert width(stated, draws=5000) > 0.95 * expected
+    too_small = one_layer().assign(sigma_s=5e-5)
+    assert width(too_small, draws=5000) > 0.8 * width(one_layer(), draws=5000)
 
 
 def radar(stretch):
