@@ -1,10 +1,9 @@
 """Does every field case converge? python benchmarks/converge.py [SEEDS [FILE.sgt...]]
 
-Times are processor time, as multiples of the aquifer's warm command. Each includes what that
-command spends on imports and its report.
+Times are by the clock, as multiples of the aquifer's warm command. Each includes what that command
+spends on imports and its report.
 """
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -28,19 +27,16 @@ REFRACTION = [{}, {"dip": True}, {"layers": 3}, {"layers": 3, "dip": True}, {"re
 
 def fits(source, options, seeds):
     for seed in range(seeds):
-        began, result = time.process_time(), bv.fit(source, seed=seed, cores=1, **options)
-        yield result.converged, time.process_time() - began
+        began, result = time.perf_counter(), bv.fit(source, seed=seed, **options)
+        yield result.converged, time.perf_counter() - began
 
 
 def warm_command():
-    def spent():
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "bayesvel", "fit", MODELS / "aquifer/model.toml"]
-        before = spent()
+        began = time.perf_counter()
         subprocess.run([*command, "--out", folder], capture_output=True, check=True)
-        return spent() - before
+        return time.perf_counter() - began
 
 
 if __name__ == "__main__":

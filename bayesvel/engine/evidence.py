@@ -25,7 +25,7 @@ def log_evidence(
     """Half of each chain shapes a normal proposal, and the other half is bridged to it."""
     half = points.shape[1] // 2
     frame, kept = fitted_frame(points[:, :half], like), points[:, half:].reshape(-1, density.size)
-    count = min(len(kept), 400 + 10 * density.size, 200 + 2_000_000 // density.problem.rows.size)
+    count = min(len(kept) // 2 + 10 * density.size, 200 + 2_000_000 // density.problem.rows.size)
     fresh = rng.normal(size=(count, density.size))
     at_fresh = density.heights(frame.place(fresh)) + (fresh**2).sum(axis=1) / 2
     at_kept = heights[:, half:].ravel() + (frame.locate(kept) ** 2).sum(axis=1) / 2

@@ -186,7 +186,7 @@ class Sampler:
         drawn[..., at.DENSITY] -= self.stretches.log_jacobian(slack)
         work = drawn[..., at.STEPS].astype(np.int64)
         self.points, self.gradients = points[:, -1], self.gradients + work.sum()
-        statistics = {
+        statistics: dict[str, np.ndarray] = {
             "diverging": drawn[..., at.DIVERGED] > 0,
             "n_steps": work,
             "tree_depth": np.ceil(np.log2(work + 1)).astype(np.int64),  # of a tree as large

@@ -225,7 +225,8 @@ def test_a_bad_cache_costs_only_a_recompile(tmp_path, monkeypatch, damage):
 
 def test_parting_a_posterior_keeps_its_evidence_and_each_peaks_share(monkeypatch):
     monkeypatch.setattr("bayesvel.engine.candidate.is_slow", lambda points: False)  # no jumps
-    guesses = make_guesses(make_survey(*read_input(model_file("fraser"), {"ground": "uniform"})))
+    options = {"ground": "uniform", "draws": 3000}
+    guesses = make_guesses(make_survey(*read_input(model_file("fraser"), options)))
     problem, rng = declare(guesses, first_choice(guesses)), np.random.default_rng(0)
     (plain,) = find_candidates(problem, rng)
     plain.sample(rng, Run())
