@@ -22,7 +22,11 @@ CASES = {
     "record-10": [{}, {"free": "receiver_statics"}, {"model": "layers"}],
     "record-25": [{}, {"free": "receiver_statics"}, {"model": "layers"}],
 }
-REFRACTION = [{}, {"dip": True}, {"layers": 3}, {"layers": 3, "dip": True}, {"relief": True}]
+REFRACTION = [
+    layers | shape
+    for layers in ({}, {"layers": 3})
+    for shape in ({}, {"dip": True}, {"relief": True})
+]
 
 
 def fits(source, options, seeds):

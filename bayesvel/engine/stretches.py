@@ -12,6 +12,7 @@ from bayesvel.engine.program import Frame
 from bayesvel.model.problem import Problem
 
 _MOST = 8
+_FEW = 110  # draws, which tell no rate
 _CHANCE = 3.0  # draws for each effective one
 _WORTH = 0.1  # the least spread of a factor's logarithm
 
@@ -82,7 +83,7 @@ def fitted_stretches(
         problem.having("earth"),
         problem.having("level", "shape"),
     )
-    if like.lead.size < size or not (earth.any() and 0 < driving.sum() < len(points) / 6):
+    if like.lead.size < size or not (earth.any() and 0 < driving.sum() < (len(points) - _FEW) / 2):
         return no_stretches(size)
     centre, inverse = points.mean(axis=0), np.linalg.inv(like.basis)
     precision, away = inverse[earth] @ inverse.T, points - centre
