@@ -13,14 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvel.core.names import Key
-from bayesvel.engine.bends import fitted_bends, no_bends
 from bayesvel.engine.convergence import mixings
+from bayesvel.engine.coordinates import plain_coordinates
 from bayesvel.engine.density import Density
-from bayesvel.engine.frames import matched_frame
 from bayesvel.engine.jumps import MOST_JUMPS, fitted_jumps, no_jumps
-from bayesvel.engine.program import PROTOTYPE
+from bayesvel.engine.program import PROTOTYPE, Frame
 from bayesvel.engine.start import Peak
-from bayesvel.engine.stretches import fitted_stretches, no_stretches
 from bayesvel.forward.tape import Values
 
 CHAINS = 4
@@ -31,7 +29,6 @@ _WINDOWS, _STEADY, _MET = (15, 30, *[50] * 14), 0.08, 1.4
 _SETTLING = 15  # draws that find the step size for a new frame
 _TIME, _LONGEST = 2.2, 10.0  # of a mean path; a standard normal swings round in 2π
 _BRISK = 6.0  # draws for each effective one, beyond which longer paths pay
-_MOST_LEARNT = 1000  # draws to which a frame is fitted
 _WARMING = "Warming up"
 _QUIET = 1.0  # seconds before progress is shown
 
@@ -107,19 +104,23 @@ class Sampler:
     ) -> None:
         self._program = density.recorder(recorded) if recorded else density.program
         self._pool = ThreadPoolExecutor(min(CHAINS, run.cores or available_cores()))
-        self.density, self.rng, self.run, self.frame = density, rng, run, peak.frame
+        self.density, self.rng, self.run, self._began = density, rng, run, time.monotonic()
         self.points, self.step, self.time = _spread_start(density, peak, rng), 0.3, _TIME
-        self.bends, self._began = no_bends(density.size), time.monotonic()
-        self.stretches, self.jumps = no_stretches(density.size), no_jumps(density.size)
+        self.coordinates, self.jumps = plain_coordinates(peak.frame), no_jumps(density.size)
         self.gradients = 0.0  # spent so far
         for number, count in enumerate(_WINDOWS):
             chains, before = self._advance(count, _WARMING), self.frame.log_volume
-            self._refit(chains.points[:, count // min(2 + 2 * number, 6) :])
+            settled = chains.points[:, count // min(2 + 2 * number, 6) :]
+            self.coordinates = self.coordinates.fitted(density, settled)
             growth = abs(self.frame.log_volume - before) / density.size
             (heights,) = mixings({Key("lp"): chains.statistics["lp"]}).values()
             if count == _WINDOWS[-1] and growth < _STEADY and not heights.rhat > _MET:
                 break
         self._advance(_SETTLING, _WARMING)
+
+    @property
+    def frame(self) -> Frame:
+        return self.coordinates.frame
 
     def draw(self, count: int, doing: str = "Sampling") -> Chains:
         return self._advance(count, doing)
@@ -130,43 +131,32 @@ class Sampler:
         Returns whether there is a new jump. If not, paths grow longer: a chain that diffuses goes
         as far in one path as in four of half the length.
         """
-        self._refit(points)
-        tried, straight = len(self.jumps.scores), self.bends.straight(points)
-        self.jumps = fitted_jumps(self.stretches.slack(straight), self.jumps)
+        self.coordinates, tried = (
+            self.coordinates.fitted(self.density, points),
+            len(self.jumps.scores),
+        )
+        self.jumps = fitted_jumps(self.coordinates.undone(points), self.jumps)
         if not (new := len(self.jumps.scores) > tried):
             longer = self.time * (sluggishness / _BRISK) ** 0.4
             self.time = float(np.clip(longer, self.time, _LONGEST))
         self._advance(_SETTLING, _WARMING)
         return new
 
-    def _refit(self, points: np.ndarray) -> None:
-        points = points.reshape(-1, self.density.size)
-        points = points[:: 1 + len(points) // _MOST_LEARNT]
-        self.bends = fitted_bends(self.density, points)
-        straight = self.bends.straight(points)
-        gradient = self.bends.pull(points, self.density(points).gradient)
-        found = self.stretches = fitted_stretches(
-            self.density.problem, straight, gradient, self.frame
-        )
-        self.frame = matched_frame(
-            found.slack(straight), found.pull(straight, gradient), self.frame
-        )
-
     def _advance(self, count: int, doing: str) -> Chains:
         from bayesvel.engine import leapfrog as at
 
-        size, frame, rng, tuning = self.density.size, self.frame, self.rng, doing == _WARMING
+        size, own, rng, tuning = self.density.size, self.coordinates, self.rng, doing == _WARMING
         u, by_u = slice(at.POINT, at.POINT + size), slice(at.POINT + size, at.POINT + 2 * size)
-        rows, shape = (
-            np.zeros((CHAINS, count + 1, by_u.stop + self._program.width)),
+        rows = np.zeros((CHAINS, count + 1, by_u.stop + self._program.width))
+        here, start, drawn, shape = (
+            self._program(self.points),
+            rows[:, 0],
+            rows[:, 1:],
             (CHAINS, count),
         )
-        here, drawn = self._program(self.points), rows[:, 1:]
-        straight = self.bends.straight(self.points)
-        gradient = self.stretches.pull(straight, self.bends.pull(self.points, here.gradient))
-        rows[:, 0, at.DENSITY] = here.density + self.stretches.log_jacobian(straight)
-        rows[:, 0, u] = frame.locate(self.stretches.slack(straight))
-        rows[:, 0, by_u], rows[:, 0, by_u.stop :] = frame.pull(gradient), here.outputs
+        start[:, at.DENSITY] = here.density + own.log_jacobian(self.points)
+        start[:, u] = own.frame.locate(own.undone(self.points))
+        start[:, by_u], start[:, by_u.stop :] = own.pull(self.points, here.gradient), here.outputs
         drawn[..., u] = rng.normal(size=(*shape, size))
         # Paths of one length, or steps of one size, could come back to where they began.
         drawn[..., at.STEP] = rng.uniform(0.75, 1.25, shape)
@@ -181,10 +171,8 @@ class Sampler:
             self.step = float(
                 np.exp(np.median(np.log(drawn[:, count // 2 :, at.STEP]).mean(axis=1)))
             )
-        slack = frame.place(drawn[..., u])
-        points = self.bends.bent(self.stretches.stretched(slack))
-        drawn[..., at.DENSITY] -= self.stretches.log_jacobian(slack)
-        work = drawn[..., at.STEPS].astype(np.int64)
+        points, work = own.place(drawn[..., u]), drawn[..., at.STEPS].astype(np.int64)
+        drawn[..., at.DENSITY] -= own.log_jacobian(points)
         self.points, self.gradients = points[:, -1], self.gradients + work.sum()
         statistics: dict[str, np.ndarray] = {
             "diverging": drawn[..., at.DIVERGED] > 0,
@@ -201,12 +189,9 @@ class Sampler:
         from bayesvel.engine.runner import OUTPUTS, ROOM, RUN
 
         program, frame, count, line = self._program, self.frame, rows.shape[1] - 1, ""
-        bends, stretches, advance = (
-            self.bends.table,
-            self.stretches.table,
-            PROTOTYPE(ADVANCE.c_address),
-        )
+        bends, stretches = self.coordinates.bends.table, self.coordinates.stretches.table
         jumps = np.ascontiguousarray(frame.locate(frame.centre + self.jumps.directions))
+        advance = PROTOTYPE(ADVANCE.c_address)
         controls = np.tile([RUN.address, 0, 0, 0, 0, program.width, 0, len(jumps)], (CHAINS, 1))
 
         def run_chain(number: int) -> None:

@@ -89,7 +89,7 @@ def test_a_funnel_in_the_size_of_the_errors_is_opened(problem):
     sampler = started(problem)
     sampler.learn(sampler.draw(500).points)
     chains = sampler.draw(5000)
-    assert len(sampler.stretches.rates) == 2
+    assert len(sampler.coordinates.stretches.rates) == 2
     for values in sampler.density.reader(join([size, standard]))(chains.points).outputs.T:
         assert_distributed(values, stats.norm)
     assert chains.statistics["n_steps"].sum() / mixings({0: chains.points[..., 0]})[0].ess < 5
