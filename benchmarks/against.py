@@ -1,6 +1,7 @@
 """Beside a checkout of an earlier release: python benchmarks/against.py CHECKOUT [JOB...]
 
-Jobs: answers, small, large. The two take turns, and times are processor time of warm fits.
+Jobs: answers, small, batches, large. The two take turns. Times are processor time of warm fits,
+unless they say otherwise.
 """
 
 import json
@@ -12,6 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import batch
 import numpy as np
 import pandas as pd
 from sizes import RADAR, hyperbola, many_picks
@@ -19,15 +21,12 @@ from sizes import RADAR, hyperbola, many_picks
 ROOT = Path(__file__).parent.parent
 
 
-def timed(source, save=False, **options):
+def timed(source, clock=False, **options):
     import bayesvel as bv
 
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.process_time()
-        result = bv.fit(source, cores=1, **options)
-        if save:
-            result.save(folder, report=False)
-        return result, time.process_time() - began
+    now = time.perf_counter if clock else time.process_time
+    began, result = now(), bv.fit(source, cores=None if clock else 1, **options)
+    return result, now() - began
 
 
 def answers_of(name, ground=None):
@@ -46,9 +45,17 @@ def small_of(ground=None):
     hyperbolas = [hyperbola(seed) for seed in range(20)]
     return {
         "a synthetic hyperbola": seconds(hyperbolas, **RADAR),
-        "the same, saved as in a batch": seconds(hyperbolas, save=True, **RADAR),
+        "a synthetic hyperbola, by the clock": seconds(hyperbolas, clock=True, **RADAR),
         "a bar of the slab": seconds(bars, **RADAR),
+        "a bar of the slab, by the clock": seconds(bars, clock=True, **RADAR),
     }
+
+
+def batch_of():
+    with tempfile.TemporaryDirectory() as folder:
+        batch.write_line(picks := Path(folder, "line.csv"), 100)
+        seconds, samples = batch.run(picks, Path(folder, "out"), workers=2)
+    return seconds, batch.rate(samples)
 
 
 def large_of(ground=None):
@@ -109,6 +116,14 @@ def small(checkout):
         )
 
 
+def batches(checkout):
+    (before, slow), (now, quick) = run(checkout, "batch"), run(ROOT, "batch")
+    print(
+        f"100 hyperbolas on two workers, by the clock: {before:.0f} s before and {now:.0f} s now; "
+        f"{slow:.1f} and {quick:.1f} a second once started, or {quick / slow:.1f} times the rate"
+    )
+
+
 def large(checkout):
     for name, each, *ground in (
         ("earlier", checkout),
@@ -124,5 +139,5 @@ if __name__ == "__main__":
     if first == "--here":
         print(json.dumps(globals()[f"{rest[0]}_of"](*rest[1:])))
     else:
-        for job in rest or ("answers", "small", "large"):
+        for job in rest or ("answers", "small", "batches", "large"):
             globals()[job](Path(first))

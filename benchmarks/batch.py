@@ -52,7 +52,7 @@ def run(picks: Path, out: Path, workers: int) -> tuple[float, list[Sample]]:
     command += ["--model", "diffraction", "--separation", "0", "--workers", str(workers)]
     out.mkdir()
     start, samples = time.perf_counter(), []
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, cwd=out)
     while process.poll() is None:
         worker = max(map(megabytes, process.children(recursive=True)), default=0.0)
         finished = sum(entry.is_dir() for entry in os.scandir(out))
@@ -61,6 +61,13 @@ def run(picks: Path, out: Path, workers: int) -> tuple[float, list[Sample]]:
     if process.returncode not in (0, 3):
         sys.exit(f"the batch ended with status {process.returncode}")
     return time.perf_counter() - start, samples
+
+
+def rate(samples: list[Sample]) -> float:
+    """Items a second, once the first is done."""
+    first = next(sample for sample in samples if sample.finished)
+    last = next(sample for sample in samples if sample.finished == samples[-1].finished)
+    return (last.finished - first.finished) / (last.seconds - first.seconds)
 
 
 def memory(samples: list[Sample], count: int, name: str) -> str:
@@ -84,8 +91,7 @@ def main() -> None:
             write_line(folder / "line.csv", count)
             seconds, samples = run(folder / "line.csv", folder / str(workers), workers)
             first = next(sample for sample in samples if sample.finished)
-            last = next(sample for sample in samples if sample.finished == samples[-1].finished)
-            rates[workers] = (last.finished - first.finished) / (last.seconds - first.seconds)
+            rates[workers] = rate(samples)
             print(
                 f"{count} on {workers} worker(s): {seconds:.0f} s, first result at "
                 f"{first.seconds:.1f} s, then {rates[workers]:.2f} a second"
