@@ -35,14 +35,13 @@ def answers_of(name, ground=None):
     return {"rows": runs[0][0].to_dict()["parameters"], "seconds": (runs[1][1] + runs[2][1]) / 2}
 
 
-def small_of(ground=None):
+def small_of():
     def seconds(sources, **options):
-        options |= {"ground": ground} if ground else {}
         timed(sources[0], **options)
-        return np.mean([timed(each, seed=k, **options)[1] for k, each in enumerate(sources)])
+        return [timed(each, seed=k, **options)[1] for k, each in enumerate(sources)]
 
     bars = [bar for _, bar in pd.read_csv(ROOT / "models/rebar/picks.csv").groupby("event")]
-    hyperbolas = [hyperbola(seed) for seed in range(20)]
+    hyperbolas = [hyperbola(seed) for seed in range(14)]
     return {
         "a synthetic hyperbola": seconds(hyperbolas, **RADAR),
         "a synthetic hyperbola, by the clock": seconds(hyperbolas, clock=True, **RADAR),
@@ -105,15 +104,12 @@ def answers(checkout):
 
 
 def small(checkout):
-    """The best of two turns each, since the machine's speed may wander."""
-    jobs = (checkout, "small"), (ROOT, "small", "uniform"), (ROOT, "small")
-    turns = [pd.DataFrame([run(*job) for job in jobs]) for _ in range(2)]
-    for name, (other, uniform, natural) in np.minimum(*turns).items():
-        print(
-            f"{name}: {other:.2f} s before; {other / uniform:.1f} times as fast on uniform ground, "
-            f"{other / natural:.1f} on natural",
-            flush=True,
-        )
+    """Each fit's best of three turns, since the machine's speed may wander."""
+    jobs = (checkout, "small"), (ROOT, "small")
+    turns = [[run(*job) for job in jobs] for _ in range(3)]
+    for name in turns[0][0]:
+        other, own = np.min([[job[name] for job in turn] for turn in turns], axis=0).mean(axis=1)
+        print(f"{name}: {other:.2f} s before; {other / own:.1f} times as fast", flush=True)
 
 
 def batches(checkout):

@@ -58,7 +58,7 @@ def _errors(candidate: Candidate, picks: pd.DataFrame) -> Iterator[Error]:
         yield "time_zero", None, units.time, second
     if survey.labels("velocity"):
         return
-    medians = {key: float(np.median(values)) for key, values in draws.items()}
+    medians = {key: float(np.median(draws[key])) for key in draws if key.name in ("depth", "x")}
     slope = _slope(picks, picks["predicted"].to_numpy())
     scattered = (picks["kind"] == "diffraction").to_numpy()
     if survey.spec.relief:  # there a curve's slope is no guide to what a wrong distance does
