@@ -142,7 +142,8 @@ def test_the_gradient_is_that_of_the_density(name, options):
     ],
 )
 def test_uniform_ground_gives_the_depths_of_release_0_1_0(example, name, of, median, sd):
-    found = row(example(name, ground="uniform"), "depth", of)
+    # A standard deviation takes many draws where the tails are heavy.
+    found = row(example(name, ground="uniform", draws=4000), "depth", of)
     assert found["median"] == pytest.approx(median, abs=0.25 * sd)
     assert found["sd"] == pytest.approx(sd, rel=0.15)
 
