@@ -117,9 +117,9 @@ def test_a_borehole_and_a_logged_velocity_narrow_the_answer(example):
 def test_other_units_give_the_same_posterior(example):
     metric = pd.read_csv(MODELS / "aquifer/picks.csv")
     feet = {"event": metric["event"], "offset [ft]": metric["offset_m"] / 0.3048}
-    result = bv.fit(pd.DataFrame(feet | {"Time (s)": metric["time_ms"] / 1e3}), seed=1)
+    result = bv.fit(pd.DataFrame(feet | {"Time (s)": metric["time_ms"] / 1e3}), seed=1, draws=3000)
     for name, factor in (("depth", 0.3048), ("velocity", 0.3048e-3)):
-        own, other = row(result, name, "R2"), row(example("aquifer"), name, "R2")
+        own, other = row(result, name, "R2"), row(example("aquifer", draws=3000), name, "R2")
         assert own["median"] * factor == pytest.approx(other["median"], abs=0.15 * other["sd"])
         assert own["sd"] * factor == pytest.approx(other["sd"], rel=0.15)
 
