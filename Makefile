@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-long lint
 
 # Set up, and invert the field radar gather.
 demo: $(VENV)/installed
@@ -10,6 +10,9 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-long: $(VENV)/installed
+	$(BIN)/pytest -n 2 -m long
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bayesvel.workflow.fitting import build, fit
     from bayesvel.workflow.result import Result, load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 with suppress(OSError):  # with nowhere to write, reading picks and results still works
     _replace_unusable_home()

@@ -17,7 +17,7 @@ from bayesvel.core.units import (
     Units,
     parse_quantity,
 )
-from bayesvel.forward.waves import descent_depth, descent_time
+from bayesvel.forward.closed import descent_depth, descent_time
 from bayesvel.result.record import QUANTILES
 from bayesvel.workflow.result import Result
 

@@ -174,32 +174,33 @@ def ground_times(
     import numpy as np
     import pandas as pd
 
+    from bayesvel import forward
+    from bayesvel.core.compat import python_function
     from bayesvel.core.names import Key
-    from bayesvel.engine.program import Program
-    from bayesvel.forward.tape import lift
-    from bayesvel.forward.waves import end_velocities
-    from bayesvel.model.arrivals import Arrivals, Layout, Named
+    from bayesvel.model.arrivals import times_of_draws
+    from bayesvel.model.layout import Layout
 
-    named, layers = Named(), [f"{label} {k}" for k in range(len(ground.velocity))]
+    layers = [f"{label} {k}" for k in range(len(ground.velocity))]
     layout, bases = Layout({label: kind}, layers, {label: layer}), layers[: len(ground.depth)]
     values: dict[str, Any] = {"depth": ground.depth}
     if any(ground.slope):
         values["dip"] = np.degrees(np.arctan(ground.slope))
     if any(ground.gradient + ground.bedding):
-        top, base = end_velocities(lift(ground.velocity[: len(bases)]), lift(ground.gradient))
+        ends_of = forward.end_velocities(np.array(ground.velocity[: len(bases)]), ground.gradient)
+        top, base = python_function([], ends_of)()
         values |= {"velocity_top": top, "velocity_base": base, "bedding": ground.bedding}
-    named.put([Key("velocity", k) for k in layers], ground.velocity)
+    earth = {Key("velocity", k): own for k, own in zip(layers, ground.velocity, strict=True)}
     for name, own in values.items():
-        named.put([Key(name, k) for k in bases], own)
+        earth |= {Key(name, k): value for k, value in zip(bases, own, strict=True)}
     if kind == "diffraction":
         target = ground.targets[label]
         layout.hosts[label] = sum(depth < target.depth for depth in ground.depth)
         layout.azimuths = {} if target.azimuth is None else {label: math.degrees(target.azimuth)}
         names = ("x", "y", "depth", "radius")[: 3 + (target.radius > 0 or bool(layout.azimuths))]
-        named.put([Key(name, label) for name in names], [getattr(target, name) for name in names])
+        earth |= {Key(name, label): getattr(target, name) for name in names}
     stations = {"sx": ends[0], "rx": ends[1], "offset": ends[1] - ends[0], "sy": y, "ry": y}
     table = pd.DataFrame({"event": label, **stations, "sz": 0.0, "rz": 0.0})
-    return Program(named.tape, Arrivals(named, layout)(table))(np.empty(0)).outputs[0]
+    return times_of_draws({key: np.array([x]) for key, x in earth.items()}, layout, table)[0]
 
 
 def exact_times(design: Design, wave: Wave, ends: np.ndarray, y: float) -> np.ndarray:

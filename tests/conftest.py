@@ -1,5 +1,7 @@
 import errno
 import os
+import pickle
+import re
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +10,26 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "agg")
 # The package promises to need no C compiler, so the tests have none.
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+
+
+def pytest_configure():
+    from bayesvel.core.compat import import_arviz
+
+    import_arviz()  # before xdist's workers race to be the first of the day
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _shifted_seeds():
+    """With SEED_SHIFT set, chains in this process make other draws, as on another processor."""
+    import nutpie
+
+    def shifted(*arguments, seed, sample=nutpie.sample, **settings):
+        return sample(*arguments, seed=seed + int(os.environ.get("SEED_SHIFT", 0)), **settings)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if "SEED_SHIFT" in os.environ:
+            patch.setattr(nutpie, "sample", shifted)
+        yield
 
 
 @pytest.fixture
@@ -35,9 +57,22 @@ def hold_open(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def example():
-    """Fits of the cases in models/, each made once."""
+def example(tmp_path_factory):
+    """Fits of the cases in models/, each made once and shared among xdist's workers."""
     import bayesvel as bv
 
-    folder = Path(__file__).parent.parent / "models"
-    return cache(lambda name, **options: bv.fit(folder / name / "model.toml", seed=1, **options))
+    models, shared = Path(__file__).parent.parent / "models", tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+
+    @cache
+    def fitted(name, **options):
+        kept = shared / re.sub(r"\W+", "-", f"{name} {options}")
+        if kept.exists():
+            return pickle.loads(kept.read_bytes())
+        result = bv.fit(models / name / "model.toml", seed=1, **options)
+        partial = kept.with_suffix(f".{os.getpid()}")
+        partial.write_bytes(pickle.dumps(result))
+        partial.replace(kept)
+        return result
+
+    return fitted

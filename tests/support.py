@@ -68,3 +68,17 @@ def hyperbola(position, x=0.0, depth=1.0, velocity=0.1, sigma=0.05, event="D", y
     time = 2 * np.sqrt((position - x) ** 2 + y**2 + depth**2) / velocity
     time = time + np.random.default_rng(seed).normal(0, sigma, len(position))
     return pd.DataFrame({"event": event, "position_m": position, "time_ns": time})
+
+
+def density_of(source, **options):
+    """The log density of the simplest model of these picks, as `fit` compiles it."""
+    from bayesvel.inference.density import Density
+
+    return Density(bv.build(source, **options)["time"].owner.op.origin)
+
+
+def evaluated(model, variables, values):
+    """Variables of a model at values of others, in Python, which compiles nothing."""
+    from bayesvel.core.compat import python_function
+
+    return python_function([model[name] for name in values], variables)(*values.values())

@@ -11,6 +11,8 @@ import pytest
 from support import MODELS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW, LONG = pytest.mark.slow, pytest.mark.long
+MANY_MODELS = {"batch", "errors", "ground", "lateral", "planning"}
 
 
 def blocks(page, language):
@@ -42,14 +44,20 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=LONG if page.stem in MANY_MODELS else SLOW)
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_python_examples(page, scratch):
     (scratch / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     run(sys.executable, "example.py", folder=scratch)
 
 
-@pytest.mark.slow
+@SLOW
 def test_the_commands_in_the_readme(scratch):
     lines = [line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines()]
     script = "\n".join(line for line in lines if line.startswith("bayesvel "))
@@ -57,7 +65,7 @@ def test_the_commands_in_the_readme(scratch):
     assert "90 % between" in run("sh", "-ec", script, folder=scratch, PATH=path)
 
 
-@pytest.mark.slow
+@LONG
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
 def test_notebooks(path, monkeypatch):
     import nbclient
@@ -69,8 +77,9 @@ def test_notebooks(path, monkeypatch):
     assert any(cell.get("outputs") for cell in notebook.cells)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize(
+    "source", [pytest.param("wheel", marks=SLOW), pytest.param("git", marks=LONG)]
+)
 def test_an_installed_copy_fits_an_example(source, tmp_path):
     uv = shutil.which("uv", path=Path(sys.executable).parent) or pytest.skip(
         "needs uv, as make installs"

@@ -85,6 +85,7 @@ def planned():
     return plan(aquifer(trials=5)).to_dict()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("noise", "key"), [("correlated", "precision"), ("white", "white_precision")]
 )
@@ -105,12 +106,14 @@ def least_squares_precision(far):
     return 1.645 * 0.25e-3 * np.sqrt(np.linalg.inv(slopes @ slopes.T)[3, 3])
 
 
+@pytest.mark.long
 def test_white_width_agrees_with_least_squares():
     planned = plan(aquifer(trials=5) | {"ground": "uniform"}).to_dict()
     found = row(planned["parameters"], name="depth", of="R2")
     assert found["white_precision"] == pytest.approx(least_squares_precision(80), rel=0.15)
 
 
+@pytest.mark.long
 def test_a_short_spread_is_lengthened_about_as_far_as_least_squares_needs():
     model = aquifer(10, "30 to 48 m", trials=3, depth_precision="0.4 m")
     model |= {"noise": "white", "ground": "uniform"}
@@ -121,6 +124,7 @@ def test_a_short_spread_is_lengthened_about_as_far_as_least_squares_needs():
     assert 0.85 * least_squares_precision(far) < 0.4 < 1.15 * least_squares_precision(0.96 * far)
 
 
+@pytest.mark.slow
 def test_a_precision_beyond_the_usable_offsets_is_not_promised():
     goals = {"trials": 1, "depth_precision": "5 cm", "frequency": "500 Hz"}
     result = plan(aquifer(**goals) | {"noise": "white"})
@@ -129,12 +133,14 @@ def test_a_precision_beyond_the_usable_offsets_is_not_promised():
     assert "No spread gives the depth of R2 to ± 0.05 m" in str(result)
 
 
+@pytest.mark.slow
 def test_an_unpicked_water_table_is_called_biased():
     model = aquifer(trials=3) | {"noise": "white", "layers": 1}
     del model["survey"][0]
     assert "biased" in [warning["code"] for warning in plan(model).to_dict()["warnings"]]
 
 
+@pytest.mark.slow
 def test_maps_follow_bradfords_trends_and_are_drawn_on_the_given_axes():
     import matplotlib.pyplot as plt
 

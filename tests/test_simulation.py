@@ -163,7 +163,7 @@ for call in simulate, plan:
     except ValueError:
         print(sorted({{"numba", "pandas", "scipy"}} & set(sys.modules)))
 simulate({model()})
-print(sorted({{"pymc", "pytensor"}} & set(sys.modules)))
+print(sorted({{"pymc", "arviz"}} & set(sys.modules)))
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.split() == ["[]"] * 3

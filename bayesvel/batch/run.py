@@ -56,7 +56,7 @@ def _run(
     overwrite: bool,
     progress: bool | None,
 ) -> Batch:
-    from bayesvel.engine.sampler import available_cores
+    from bayesvel.core.machine import available_cores
 
     def job(item: Item) -> work.Job:
         if item in current:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FIGURES = ["name", "of", "unit", "median", "mean", "sd", "lower", "upper", "rhat", "ess"]
+_FIGURES += ["ess_tail"]
 _MOST_LINES = 40
 
 
@@ -108,7 +109,8 @@ class Batch(Mapping[str, Result]):
         ]
         frame, first, last = pd.DataFrame(rows), [*before, *_FIGURES], ["warnings", *after]
         others = sorted(set(frame) - {*first, *last})
-        return frame.reindex(columns=[*first, *others, *last]).astype({"ess": "Int64"})
+        frame = frame.reindex(columns=[*first, *others, *last])
+        return frame.astype({"ess": "Int64", "ess_tail": "Int64"})
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -64,3 +65,8 @@ def main() -> None:
     except (InputError, OSError) as error:
         print(f"bayesvel: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except SystemExit as stop:
+        if stop.code == commands.INTERRUPTED:  # or it would wait for a compilation to end
+            sys.stdout.flush()
+            os._exit(commands.INTERRUPTED)
+        raise

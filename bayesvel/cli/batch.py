@@ -11,11 +11,10 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesvel.cli.commands import NOT_CONVERGED, Files
+from bayesvel.cli.commands import INTERRUPTED, NOT_CONVERGED, Files
 from bayesvel.cli.options import FIT, Json, keywords, with_options
 
 ITEM_FAILED = 2
-INTERRUPTED = 130
 _CLOSING_SECONDS = 10
 
 

@@ -16,7 +16,7 @@ from bayesvel.core.units import Units, readable_speed
 def _obstacles(picks: Any, spec: Any) -> list[Notice]:
     """What a fit with these options would refuse or warn of."""
     from bayesvel.lateral.survey import check_lateral
-    from bayesvel.model.declare import declare, first_choice, make_guesses
+    from bayesvel.model.describe import describe, make_guesses
     from bayesvel.result.baselines import find_baselines
     from bayesvel.result.diagnostics.events import before_fitting
     from bayesvel.survey.survey import make_survey
@@ -26,7 +26,7 @@ def _obstacles(picks: Any, spec: Any) -> list[Notice]:
             chosen, line = check_lateral(picks, spec)
             return list(dict.fromkeys([*chosen.notices, *line.notices]))
         guesses = make_guesses(make_survey(picks, spec))
-        problem = declare(guesses, first_choice(guesses), sketchy=True)
+        problem = describe(guesses)
     except InputError as error:
         return [
             Notice("cannot-fit", f"A fit with these options would stop: {error}."),

@@ -13,7 +13,7 @@ from bayesvel.cli.options import FIT, INPUT, Json, Overwrite, keywords, with_opt
 from bayesvel.core.errors import InputError
 from bayesvel.core.places import user_path
 
-NOT_CONVERGED = 3
+NOT_CONVERGED, INTERRUPTED = 3, 130
 
 Files = Annotated[
     list[Path],

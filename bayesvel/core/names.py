@@ -1,6 +1,6 @@
 """The quantities that a result can hold, and their dimensions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from bayesvel.core.units import LENGTH, NUMBER, SLOWNESS, TIME, VELOCITY, Dimension, Units
@@ -86,3 +86,13 @@ def dimension_names(
             taken[own] = f"{name}_of" if wanted in taken.values() else wanted
         result[name] = taken.get(own), list(own)
     return result
+
+
+def free_dimension(
+    name: str, keys: Sequence[Key], known: Mapping[str, Sequence[object]]
+) -> tuple[str, list[object]]:
+    """The dimension and labels of any vector: a known one that has those labels, or its own."""
+    if keys[0].of is None or keys[0].at is not None:
+        return f"{name}_index", list(range(len(keys)))
+    labels: list[object] = [key.of for key in keys]
+    return next((dim for dim, own in known.items() if list(own) == labels), f"{name}_of"), labels

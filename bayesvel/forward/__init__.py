@@ -1,41 +1,34 @@
-"""Forward operators in PyTensor, with closed-form gradients, for use in any PyMC model."""
+"""Forward operators in PyTensor, with closed-form gradients. `fit` uses these, and so can you."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from bayesvel.forward.toldi import toldi_matrix, toldi_response, toldi_slowness, toldi_transfer
-    from bayesvel.forward.traveltimes import (
-        diffraction_time,
-        dipping_reflection_time,
-        diving_wave_time,
-        first_arrival_time,
-        head_wave_time,
-        reflection_time,
-        shifted_hyperbola_time,
-    )
-
-__all__ = [
-    "diffraction_time",
-    "dipping_reflection_time",
-    "diving_wave_time",
-    "first_arrival_time",
-    "head_wave_time",
-    "reflection_time",
-    "shifted_hyperbola_time",
-    "toldi_matrix",
-    "toldi_response",
-    "toldi_slowness",
-    "toldi_transfer",
-]
+_HOMES = {
+    "Line": "line",
+    "diffraction_time": "traveltimes",
+    "dipping_reflection_time": "traveltimes",
+    "diving_wave_time": "traveltimes",
+    "earliest_time": "traveltimes",
+    "end_velocities": "traveltimes",
+    "first_arrival_time": "traveltimes",
+    "head_wave_time": "traveltimes",
+    "reflection_time": "traveltimes",
+    "relief_time": "relief",
+    "scattered_time": "traveltimes",
+    "shifted_hyperbola_time": "traveltimes",
+    "toldi_matrix": "toldi",
+    "toldi_response": "toldi",
+    "toldi_slowness": "toldi",
+    "toldi_transfer": "toldi",
+}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    # PyTensor is loaded on demand, so that the kernels can be used without it.
-    if name not in __all__:
+    # PyTensor is loaded on demand, so that bad input is refused without it.
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "toldi" if name.startswith("toldi") else "traveltimes"
-    return getattr(import_module(f"{__name__}.{home}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

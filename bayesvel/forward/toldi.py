@@ -1,7 +1,5 @@
 """Toldi's operator: how interval-slowness anomalies change stacking slowness."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 from scipy.sparse import csr_array
@@ -11,7 +9,7 @@ from bayesvel.classical.toldi import toldi_matrix, toldi_response, toldi_transfe
 __all__ = ["toldi_matrix", "toldi_response", "toldi_slowness", "toldi_transfer"]
 
 
-def toldi_slowness(anomaly: Any, matrix: csr_array) -> pt.TensorVariable:
+def toldi_slowness(anomaly: pt.TensorLike, matrix: csr_array) -> pt.TensorVariable:
     """The change in each pick's stacking slowness, in the unit of `anomaly`.
 
     `anomaly` is a tensor of shape (depth, x) on the cells given to `toldi_matrix`.

@@ -1,4 +1,8 @@
-"""Traveltime operators for any PyMC model. Use any one unit of length and any one of time."""
+"""Traveltime operators for any PyMC model. Use any one unit of length and any one of time.
+
+A value for each layer is a vector, from the top. Where it says so it may be a matrix, with a column
+for each pick. Values for each pick broadcast against each other, and give the times their shape.
+"""
 
 from collections.abc import Callable
 
@@ -6,210 +10,296 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor import TensorLike
+from pytensor.tensor import TensorVariable as Tensor
 
-from bayesvel.forward import waves
-from bayesvel.forward.kernels import flat, planes, scatter
-from bayesvel.forward.kernels.jit import Kernel
-from bayesvel.forward.op import Tensor, apply_kernel
-
-
-def _vector(values: Tensor) -> Tensor:
-    return pt.atleast_1d(pt.as_tensor_variable(values)).astype("float64")
+from bayesvel.forward.closed import shifted_hyperbola
+from bayesvel.forward.kernels import flat, planes, relief, scatter
+from bayesvel.forward.op import Stack, apply_kernel
+from bayesvel.forward.tensors import hypot, sinhc
 
 
-def _sized(values: Tensor, size: Tensor, message: str) -> Tensor:
+def _vector(values: TensorLike) -> Tensor:
+    return pt.atleast_1d(pt.as_tensor(values)).astype("float64")
+
+
+def _sized(values: TensorLike, size: Tensor, message: str) -> Tensor:
+    values = _vector(values)
     return CheckAndRaise(ValueError, message)(values, pt.eq(values.shape[0], size))
 
 
-def _trace(kernel: Kernel, shared: list[Tensor], each: list[Tensor], selector: Tensor) -> Tensor:
-    """Broadcast the per-pick arguments against each other, and give times of that shape."""
-    (*each, selector), shaped = _by_pick(*each, selector)
-    return shaped(apply_kernel(kernel, pt.concatenate(shared), pt.stack(each), selector))
-
-
-def _flat(kernel: Kernel, distance: Tensor, top: Tensor, base: Tensor, height: Tensor) -> Tensor:
-    """`kernels.flat` for picks along one axis; the layers are along the first of the others."""
-    return apply_kernel(
-        kernel, np.empty(0), _rows(distance[None], top, base, height), _none(distance)
-    )
-
-
-def _none(picks: Tensor) -> Tensor:
-    return pt.zeros(picks.shape, "int64")
-
-
-def _rows(head: Tensor, *layers: Tensor) -> Tensor:
-    wide = [pt.broadcast_to(part, (layers[0].shape[0], head.shape[1])) for part in layers]
-    return pt.concatenate([head, pt.stack(wide, axis=1).reshape((-1, head.shape[1]))])
-
-
-def _by_pick(*arguments: Tensor) -> tuple[list[Tensor], Callable[[Tensor], Tensor]]:
+def _by_pick(*arguments: TensorLike) -> tuple[list[Tensor], Callable[[Tensor], Tensor]]:
     """Arguments broadcast and flattened, and what gives times their shape again."""
-    wide = pt.broadcast_arrays(*(pt.as_tensor_variable(each) for each in arguments))
-    flat_ = [each.ravel().astype("float64") for each in wide]
-    return flat_, lambda times: times.reshape(wide[0].shape, ndim=wide[0].ndim)
+    tensors = [pt.as_tensor(each) for each in arguments]
+    if all(each.type.broadcastable == (False,) for each in tensors):
+        return tensors, lambda times: times
+    wide = pt.broadcast_arrays(*tensors)
+    return [x.ravel() for x in wide], lambda times: times.reshape(wide[0].shape, ndim=wide[0].ndim)
 
 
-def _columns(velocity: Tensor, velocity_base: Tensor | None) -> tuple[Tensor, Tensor]:
-    top = _vector(velocity)
-    base = top if velocity_base is None else _vector(velocity_base)
-    return top[:, None], _sized(base, top.shape[0], "give one velocity_base a velocity")[:, None]
+def _stack(velocity: TensorLike, velocity_base: TensorLike | None, thickness: TensorLike) -> Stack:
+    top = base = _vector(velocity)
+    if velocity_base is not None:
+        base = _sized(velocity_base, top.shape[0], "give one velocity_base a velocity")
+    thickness = _sized(thickness, top.shape[0], "give one thickness a velocity")
+    top, base, thickness = (x[:, None] if x.ndim == 1 else x for x in (top, base, thickness))
+    return top, base, thickness
+
+
+def _ray(stack: Stack, distance: Tensor) -> Tensor:
+    return apply_kernel(flat.flat_ray, pt.zeros(distance.shape, "int64"), [distance], [stack])
+
+
+def end_velocities(velocity: TensorLike, gradient: TensorLike) -> tuple[Tensor, Tensor]:
+    """The velocities at the top and at the base of layers in which it is linear in depth.
+
+    Args:
+        velocity: Thickness over vertical time (length / time).
+        gradient: The logarithm of base over top velocity.
+    """
+    half = pt.as_tensor(gradient).astype("float64") / 2
+    middle = velocity / sinhc(half)
+    return middle * pt.exp(-half), middle * pt.exp(half)
 
 
 def reflection_time(
-    velocity: Tensor,
-    thickness: Tensor,
-    offset: Tensor,
+    velocity: TensorLike,
+    thickness: TensorLike,
+    offset: TensorLike,
     *,
-    layer: Tensor | None = None,
-    velocity_base: Tensor | None = None,
+    layer: TensorLike | None = None,
+    velocity_base: TensorLike | None = None,
 ) -> Tensor:
     """Exact two-way time of a reflection under flat layers.
 
-    `velocity` and `thickness` have one value a layer, from the top. `offset` is the full
-    source-receiver distance. `layer`, counted from 0, says whose base reflects, for all picks
-    or for each; the default is the deepest. With `velocity_base`, each layer's velocity changes
-    linearly with depth, from `velocity` at its top.
+    Args:
+        velocity: At each layer's top (length / time); it may be a matrix.
+        thickness: Of each layer (length); it may be a matrix.
+        offset: Each pick's full distance from source to receiver (length).
+        layer: Whose base reflects each pick, from 0. By default the deepest.
+        velocity_base: At each layer's base, if velocity is linear in depth; it may be a matrix.
 
     >>> float(reflection_time([400, 1600], [10, 10], 0).eval())
     0.0625
     """
-    top, base = _columns(velocity, velocity_base)
-    thickness = _sized(_vector(thickness), top.shape[0], "give one thickness a velocity")
-    (offset, layer), shaped = _by_pick(offset, top.shape[0] - 1 if layer is None else layer)
-    inside = pt.all((layer >= 0) & (layer < top.shape[0]))
-    layer = CheckAndRaise(IndexError, "a reflector's layer is outside the stack")(layer, inside)
-    crossed = pt.arange(top.shape[0])[:, None] <= layer
-    return shaped(_flat(flat.flat_ray, offset, top, base, 2 * thickness[:, None] * crossed))
+    top, base, thickness = _stack(velocity, velocity_base, thickness)
+    (offset, *layers), shaped = _by_pick(offset, *([] if layer is None else [layer]))
+    for own in layers:
+        inside = pt.all((own >= 0) & (own < top.shape[0]))
+        own = CheckAndRaise(IndexError, "a reflector's layer is outside the stack")(own, inside)
+        thickness = thickness * (pt.arange(top.shape[0])[:, None] <= own)
+    return shaped(_ray((top, base, 2 * thickness), offset))
 
 
 def diving_wave_time(
-    velocity: Tensor, velocity_base: Tensor, thickness: Tensor, offset: Tensor
+    velocity: TensorLike,
+    velocity_base: TensorLike,
+    thickness: TensorLike,
+    offset: TensorLike,
+    *,
+    layer: TensorLike | None = None,
 ) -> Tensor:
-    """Time of the wave that turns in the last of these flat layers, or runs along its top.
+    """Time of the wave that turns in one of these flat layers, or runs along its top.
 
-    Velocity is linear in depth within each. In a lone layer this is the direct wave. Beyond the
-    deepest turning ray, the wave runs along the layer's base.
+    In the top layer this is the direct wave. Beyond the deepest turning ray, the wave runs along
+    the layer's base. The time is NaN if the layer is nowhere faster than all above it.
+
+    Args:
+        velocity: At each layer's top (length / time); it may be a matrix.
+        velocity_base: At each layer's base. Between the two it is linear in depth.
+        thickness: Of each layer (length); it may be a matrix.
+        offset: Each pick's distance from source to receiver (length).
+        layer: In which each pick's wave turns, from 0. By default the deepest.
     """
-    top, base = _columns(velocity, velocity_base)
-    thickness = _sized(_vector(thickness), top.shape[0], "give one thickness a velocity")
-    (offset,), shaped = _by_pick(offset)
-    return shaped(_flat(flat.flat_refraction, offset, top, base, 2 * thickness[:, None]))
+    top, base, thickness = _stack(velocity, velocity_base, thickness)
+    (offset, layer), shaped = _by_pick(offset, top.shape[0] - 1 if layer is None else layer)
+    return shaped(apply_kernel(flat.flat_refraction, layer, [offset], [(top, base, 2 * thickness)]))
 
 
-def _planes(velocity: Tensor, depth: Tensor, dip: Tensor) -> list[Tensor]:
-    return [velocity, depth, pt.tan(pt.deg2rad(_vector(dip))) + pt.zeros_like(depth)]
+def earliest_time(times: Tensor, branch: TensorLike = -1, blur: TensorLike = 0.0) -> Tensor:
+    """The first arrival among several waves, leaving out those that are NaN.
+
+    Args:
+        times: A row for each wave and a column for each pick (time).
+        branch: For each pick, the row to take, or -1 for the earliest.
+        blur: Waves within this of each other merge, as wavelets do, so that a crossover is no
+            kink (time).
+    """
+    shared = pt.concatenate([pt.zeros(times.shape[0]), pt.ones(times.shape[0]), _vector(blur)])
+    branch = pt.broadcast_to(branch, times.shape[1:])
+    return apply_kernel(relief.earliest_branch, branch, [pt.zeros_like(times), times], (), shared)
 
 
-def _stations(xs: Tensor, xr: Tensor, source_elevation: Tensor, elevation: Tensor) -> list[Tensor]:
-    return [xs, -pt.as_tensor_variable(source_elevation), xr, -pt.as_tensor_variable(elevation)]
+def _planes(velocity: Tensor, depth: Tensor, dip: TensorLike) -> list[Tensor]:
+    return [velocity, depth, pt.broadcast_to(pt.tan(pt.deg2rad(_vector(dip))), depth.shape)]
 
 
 def dipping_reflection_time(
-    velocity: Tensor,
-    depth: Tensor,
-    dip: Tensor,
-    source_x: Tensor,
-    receiver_x: Tensor,
+    velocity: TensorLike,
+    depth: TensorLike,
+    dip: TensorLike,
+    source_x: TensorLike,
+    receiver_x: TensorLike,
     *,
-    layer: Tensor | None = None,
-    source_elevation: Tensor = 0.0,
-    receiver_elevation: Tensor = 0.0,
+    layer: TensorLike | None = None,
+    source_elevation: TensorLike = 0.0,
+    receiver_elevation: TensorLike = 0.0,
 ) -> Tensor:
     """Exact reflection time through plane interfaces z = depth + x tan(dip).
 
-    One `velocity`, `depth` (at x = 0, below elevation 0) and `dip` (degrees) a layer. The time is
-    NaN where the ray would pass through interfaces that have crossed.
+    The time is NaN where the ray would pass through interfaces that have crossed.
+
+    Args:
+        velocity: Of each layer (length / time).
+        depth: Of each layer's base at x = 0, below elevation 0 (length).
+        dip: Of each layer's base (degrees).
+        source_x, receiver_x: Of each pick (length).
+        layer: Whose base reflects each pick, from 0. By default the deepest.
+        source_elevation, receiver_elevation: Of each pick (length).
     """
     velocity = _vector(velocity)
-    depth = _sized(_vector(depth), velocity.shape[0], "give one depth a velocity")
+    depth = _sized(depth, velocity.shape[0], "give one depth a velocity")
     layer = velocity.shape[0] - 1 if layer is None else layer
-    shared = _planes(pt.concatenate([velocity, pt.ones(1, "float64")]), depth, dip)
-    each = _stations(source_x, receiver_x, source_elevation, receiver_elevation)
-    return _trace(planes.plane_reflection, shared, each, layer)
-
-
-def _refraction(velocity: Tensor, depth: Tensor, dip: Tensor, each: Tensor, wave: Tensor) -> Tensor:
-    velocity = _vector(velocity)
-    depth = _sized(_vector(depth), velocity.shape[0] - 1, "give one more velocity than depths")
-    shared = _planes(velocity, depth, dip)
-    times = _trace(planes.plane_refraction, shared, each, wave)
-    first, slope = (
-        pt.concatenate([part, [far]])[0]
-        for part, far in zip(shared[1:], (np.inf, 0.0), strict=True)
+    shared = pt.concatenate(_planes(pt.concatenate([velocity, np.ones(1)]), depth, dip))
+    (layer, sx, sy, rx, ry), shaped = _by_pick(
+        layer, source_x, source_elevation, receiver_x, receiver_elevation
     )
-    above = (each[1] < first + slope * each[0]) & (each[3] < first + slope * each[2])
-    return pt.switch(above, times, np.nan)  # from a station below the top layer
+    return shaped(apply_kernel(planes.plane_reflection, layer, [sx, -sy, rx, -ry], (), shared))
 
 
 def head_wave_time(
-    velocity: Tensor,
-    depth: Tensor,
-    dip: Tensor,
-    source_x: Tensor,
-    receiver_x: Tensor,
+    velocity: TensorLike,
+    depth: TensorLike,
+    dip: TensorLike,
+    source_x: TensorLike,
+    receiver_x: TensorLike,
     *,
-    layer: Tensor | None = None,
-    source_elevation: Tensor = 0.0,
-    receiver_elevation: Tensor = 0.0,
+    layer: TensorLike | None = None,
+    source_elevation: TensorLike = 0.0,
+    receiver_elevation: TensorLike = 0.0,
+    continued: bool = False,
 ) -> Tensor:
-    """Time of the head wave along the base of `layer` (default: the deepest interface).
+    """Time of a head wave under plane interfaces z = depth + x tan(dip).
 
-    `velocity` ends with the half-space, so it is one longer than `depth`. Inside the critical
-    distance the line is continued. The time is NaN unless all layers above are slower.
+    Inside the critical distance its line is continued. It is NaN unless all above is slower.
+
+    Args:
+        velocity: Of each layer, and of the half-space (length / time).
+        depth: Of each layer's base at x = 0, below elevation 0 (length).
+        dip: Of each layer's base (degrees).
+        source_x, receiver_x: Of each pick (length).
+        layer: Along whose base each pick's wave runs, from 0, or -1 for the direct wave. By default
+            the deepest.
+        source_elevation, receiver_elevation: Of each pick (length).
+        continued: Continue the ray to a station below the top layer, where it is otherwise NaN.
     """
-    layer = _vector(depth).shape[0] - 1 if layer is None else layer
-    each = _stations(source_x, receiver_x, source_elevation, receiver_elevation)
-    return _refraction(velocity, depth, dip, each, layer)
+    velocity = _vector(velocity)
+    depth = _sized(depth, velocity.shape[0] - 1, "give one more velocity than depths")
+    shared, layer = _planes(velocity, depth, dip), depth.shape[0] - 1 if layer is None else layer
+    (layer, sx, sy, rx, ry), shaped = _by_pick(
+        layer, source_x, source_elevation, receiver_x, receiver_elevation
+    )
+    ends = [sx, -sy, rx, -ry]
+    times = apply_kernel(planes.plane_refraction, layer, ends, (), pt.concatenate(shared))
+    if continued:
+        return shaped(times)
+    first, slope = pt.concatenate([depth, [np.inf]])[0], pt.concatenate([shared[2], [0.0]])[0]
+    return shaped(pt.switch((-sy < first + slope * sx) & (-ry < first + slope * rx), times, np.nan))
 
 
 def first_arrival_time(
-    velocity: Tensor,
-    depth: Tensor,
-    dip: Tensor,
-    source_x: Tensor,
-    receiver_x: Tensor,
+    velocity: TensorLike,
+    depth: TensorLike,
+    dip: TensorLike,
+    source_x: TensorLike,
+    receiver_x: TensorLike,
     *,
-    source_elevation: Tensor = 0.0,
-    receiver_elevation: Tensor = 0.0,
+    source_elevation: TensorLike = 0.0,
+    receiver_elevation: TensorLike = 0.0,
 ) -> Tensor:
-    """The earliest of the direct wave and the head waves; arguments as `head_wave_time`."""
-    each = _stations(source_x, receiver_x, source_elevation, receiver_elevation)
-    return _refraction(velocity, depth, dip, each, planes.FIRST)
+    """The earliest of the direct wave and the head waves; the arguments are `head_wave_time`'s."""
+    ends = {"source_elevation": source_elevation, "receiver_elevation": receiver_elevation}
+    return head_wave_time(velocity, depth, dip, source_x, receiver_x, layer=planes.FIRST, **ends)
+
+
+def scattered_time(
+    velocity: Tensor,
+    velocity_base: Tensor,
+    thickness: Tensor,
+    x: Tensor,
+    y: Tensor,
+    *,
+    radius: Tensor | None = None,
+    axis: Tensor | None = None,
+) -> Tensor:
+    """Time by way of a target, from the flat layers that each of its two legs crosses.
+
+    The first five have a column for each leg: all from the sources, then all from the receivers.
+
+    Args:
+        velocity: At the top of each layer, down to the one that holds the target (length / time).
+        velocity_base: At the base of each, and in the last at the target's centre.
+        thickness: Of each layer, and in the last down to the target's centre (length).
+        x, y: From the station to that centre, along the layers (length).
+        radius: Of each pick's target, if it is no point (length).
+        axis: With a radius, three rows of a cylinder's unit vector, or zeros for a sphere.
+    """
+    if radius is not None and axis is not None:
+        halves = [
+            pt.split(each, [radius.shape[0]] * 2, n_splits=2, axis=each.ndim - 1)
+            for each in (x, y, velocity, velocity_base, thickness)
+        ]
+        source, receiver = zip(*halves, strict=True)
+        blocks, stacks = [radius, axis, *source[:2], *receiver[:2]], [source[2:], receiver[2:]]
+        selector = pt.zeros(radius.shape, "int64")
+        # By Fermat's principle the time does not change as the point of contact slides.
+        found = disconnected_grad(apply_kernel(scatter.contact, selector, blocks, stacks))
+        found = found.reshape((4, -1))
+        moved = radius * found[:3] + axis * found[3]
+        moved = pt.concatenate([moved, moved], axis=1)
+        down = pt.eq(pt.arange(thickness.shape[0]), thickness.shape[0] - 1)[:, None] * moved[2]
+        velocity_base += (velocity_base[-1] - velocity[-1]) / thickness[-1] * down
+        x, y, thickness = x + moved[0], y + moved[1], thickness + down
+    legs = _ray((velocity, velocity_base, thickness), hypot(x, y))
+    return legs.reshape((2, -1)).sum(axis=0)
 
 
 def diffraction_time(
-    velocity: Tensor,
-    x: Tensor,
-    y: Tensor,
-    depth: Tensor,
-    source_x: Tensor,
-    receiver_x: Tensor,
+    velocity: TensorLike,
+    x: TensorLike,
+    y: TensorLike,
+    depth: TensorLike,
+    source_x: TensorLike,
+    receiver_x: TensorLike,
     *,
-    thickness: Tensor = (),
-    source_y: Tensor = 0.0,
-    receiver_y: Tensor = 0.0,
-    radius: Tensor = 0.0,
-    azimuth: Tensor | None = None,
-    gradient: Tensor = 0.0,
+    thickness: TensorLike = (),
+    source_y: TensorLike = 0.0,
+    receiver_y: TensorLike = 0.0,
+    radius: TensorLike = 0.0,
+    azimuth: TensorLike | None = None,
+    gradient: TensorLike = 0.0,
 ) -> Tensor:
-    """Exact time from source to scatterer to receiver, in uniform ground or under flat layers.
+    """`scattered_time` for a target in uniform ground or under flat layers, from its place.
 
-    `thickness` is one shorter than `velocity`. `depth` is to the top of the target: a point, a
-    sphere of `radius`, or with `azimuth` (degrees from the x axis towards y) a horizontal
-    cylinder. The time jumps where a scatterer passes into a faster layer. `gradient` is the rise
-    of each layer's velocity for a unit of depth below its top.
+    The time jumps where a scatterer passes into a faster layer.
+
+    Args:
+        velocity: At the top of each layer, and of the half-space (length / time).
+        x, y, depth: Of the top of each pick's target (length).
+        source_x, receiver_x, source_y, receiver_y: Of each pick (length).
+        thickness: Of each layer, so one fewer than `velocity` (length).
+        radius: Of a sphere or cylinder (length).
+        azimuth: Of a horizontal cylinder, from the x axis towards y (degrees).
+        gradient: Each layer's rise in velocity for a unit of depth (1 / time).
 
     >>> float(diffraction_time(0.1, x=0, y=0, depth=4, source_x=3, receiver_x=3).eval())
     100.0
     """
     velocity = _vector(velocity)
-    thickness = _sized(
-        _vector(thickness), velocity.shape[0] - 1, "give one more velocity than thicknesses"
-    )
+    thickness = _sized(thickness, velocity.shape[0] - 1, "give one more velocity than thicknesses")
     stations = [source_x, source_y, receiver_x, receiver_y]
     each, shaped = _by_pick(x, y, depth, radius, 0.0 if azimuth is None else azimuth, *stations)
-    (x, y, depth, radius, turn), stations = each[:5], each[5:]
+    x, y, depth, radius, turn, sx, sy, rx, ry = (part.astype("float64") for part in each)
     turn, nothing = pt.deg2rad(turn), pt.zeros_like(depth)
     axis = pt.stack([pt.cos(turn), pt.sin(turn), nothing]) * float(azimuth is not None)
     # Layers below the host have no thickness, and the host comes again as the last.
@@ -218,27 +308,25 @@ def diffraction_time(
     above = thickness[:, None] * (pt.arange(thickness.shape[0])[:, None] < host)
     top = pt.concatenate([velocity[:-1, None] + pt.zeros_like(above), velocity[host][None]])
     rise = pt.concatenate([rise[:-1, None] + pt.zeros_like(above), rise[host][None]])
-
-    def layers(down: Tensor) -> list[Tensor]:
-        height = pt.concatenate([above, (depth + radius - tops[host] + down)[None]])
-        return [top, top + rise * height, height]
-
-    aside = pt.stack([x - stations[0], y - stations[1], x - stations[2], y - stations[3]])
-    each = _rows(_rows(pt.concatenate([radius[None], axis, aside]), *layers(0)), *layers(0))
-    found = apply_kernel(scatter.contact, np.empty(0), each, _none(depth))
-    found = disconnected_grad(found).reshape((4, -1))
-    moved = radius * found[:3] + axis * found[3]
-    reaches = [pt.sqrt(((aside[k : k + 2] + moved[:2]) ** 2).sum(axis=0) + 1e-200) for k in (0, 2)]
-    times = [_flat(flat.flat_ray, reach, *layers(moved[2])) for reach in reaches]
-    return shaped(pt.switch((depth > 0) & (radius >= 0), times[0] + times[1], np.nan))
+    height = pt.concatenate([above, (depth + radius - tops[host])[None]])
+    legs = [pt.concatenate([part, part], axis=1) for part in (top, top + rise * height, height)]
+    legs += [pt.concatenate([x - sx, x - rx]), pt.concatenate([y - sy, y - ry])]
+    times = scattered_time(*legs, radius=radius, axis=axis)
+    return shaped(pt.switch((depth > 0) & (radius >= 0), times, np.nan))
 
 
-def shifted_hyperbola_time(t0: Tensor, velocity: Tensor, datum: Tensor, offset: Tensor) -> Tensor:
-    """Claerbout's moveout, (t - a)^2 = (t0 - a)^2 + x^2 (t0 - a) / (t0 v^2), for datum a < t0.
+def shifted_hyperbola_time(
+    t0: TensorLike, velocity: TensorLike, datum: TensorLike, offset: TensorLike
+) -> Tensor:
+    """Claerbout's moveout, (t - a)^2 = (t0 - a)^2 + x^2 (t0 - a) / (t0 v^2).
 
-    `velocity` is the rms velocity, which sets the curvature at the apex whatever the datum.
+    Args:
+        t0: The time at zero offset (time).
+        velocity: The rms velocity, which sets the curvature whatever the datum (length / time).
+        datum: The delay a of a slow surface layer, less than t0 (time).
+        offset: The distance x from source to receiver (length).
     """
     t0, velocity, datum, offset = (
-        pt.as_tensor_variable(value).astype("float64") for value in (t0, velocity, datum, offset)
+        pt.as_tensor(value).astype("float64") for value in (t0, velocity, datum, offset)
     )
-    return waves.bent(t0, datum, (offset / velocity) ** 2, pt.sqrt)
+    return shifted_hyperbola(t0, datum, (offset / velocity) ** 2)

@@ -6,6 +6,7 @@ Each entry point checks its input before it imports anything slow.
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from bayesvel.core.compat import import_arviz
 from bayesvel.core.units import LENGTH, SLOWNESS, Units
 from bayesvel.lateral.baseline import baseline_section
 from bayesvel.lateral.survey import check_lateral
@@ -24,6 +25,7 @@ __all__ = ["build_lateral", "classical_lateral", "fit_lateral"]
 def fit_lateral(picks: Picks, spec: Spec, progress: bool = False) -> "Content":
     """The posterior anomaly, background and depths. A progress bar goes to standard error."""
     chosen, line = check_lateral(picks, spec)
+    import_arviz()
     from rich.console import Console
     from rich.progress import Progress
 
@@ -48,6 +50,7 @@ def fit_lateral(picks: Picks, spec: Spec, progress: bool = False) -> "Content":
 def build_lateral(picks: Picks, spec: Spec) -> "pm.Model":
     """The model of the anomaly's amplitude and scales and of the noise, in metres and seconds."""
     line = check_lateral(picks, spec)[1]
+    import_arviz()
     from bayesvel.lateral.linear import LinearProblem
     from bayesvel.lateral.model import hyperparameter_model
 

@@ -11,7 +11,7 @@ from bayesvel.classical._arrays import Floats
 from bayesvel.core.errors import Notice
 from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, NUMBER, SLOWNESS, VELOCITY, Dimension, Units
-from bayesvel.engine.convergence import judge, mixings
+from bayesvel.inference.convergence import judge, mixings
 from bayesvel.lateral.baseline import baseline_section, resampled
 from bayesvel.lateral.line import Line
 from bayesvel.lateral.linear import LinearProblem

@@ -9,10 +9,10 @@ import xarray as xr
 
 from bayesvel.core.errors import Notice
 from bayesvel.core.names import Key
-from bayesvel.engine.convergence import judge, mixings
+from bayesvel.inference.convergence import Mixing, judge, mixings
 from bayesvel.lateral.invert import Inversion
 from bayesvel.picks.table import Picks
-from bayesvel.result.record import QUANTILES, make_record, number
+from bayesvel.result.record import QUANTILES, make_record, mixing_columns, number
 from bayesvel.result.storage import table_to_dataset
 from bayesvel.result.stored import Content, picks_dataset
 from bayesvel.survey.options import Spec
@@ -38,9 +38,11 @@ def content_of(picks: Picks, chosen: Picks, spec: Spec, found: Inversion) -> Con
     verdict = judge(mixed, np.zeros((posterior.sizes["chain"], posterior.sizes["draw"]), bool))
     notices = list(found.notices)
     if not verdict.passed:
-        message = f"The chains disagree: R-hat is {verdict.rhat:.3f} and ESS {verdict.ess:.0f}."
+        message = (
+            f"The chains disagree: R-hat is {verdict.rhat:.3f} and ESS {min(verdict[1:3]):.0f}."
+        )
         notices.insert(0, Notice("not-converged", message, "Ask for more draws."))
-    rows = [_row(quantity, *mixed[Key(*quantity[:2])]) for quantity in quantities]
+    rows = [_row(quantity, mixed[Key(*quantity[:2])]) for quantity in quantities]
     where = {name: float(section.isel(peak)[name]) for name in ("x", "depth")}
     record = make_record(picks, spec, rows, verdict.passed, notices, _ASSUMPTIONS, peak=where)
     groups = {"posterior": posterior, "section": section, "picks": picks_dataset(picks)}
@@ -73,18 +75,18 @@ def _quantities(found: Inversion, peak: Any) -> Iterator[Quantity]:
         yield noise, curve, posterior[noise].sel(curve=curve), {}
 
 
-def _row(quantity: Quantity, rhat: float, ess: float) -> dict[str, Any]:
+def _row(quantity: Quantity, mixing: Mixing) -> dict[str, Any]:
     name, event, draws, extra = quantity
     values = draws.to_numpy().astype(float)
     lower, median, upper = np.quantile(values, QUANTILES)
     figures = {"median": median, "mean": values.mean(), "sd": values.std()}
-    figures |= {"lower": lower, "upper": upper, "rhat": rhat}
+    figures |= {"lower": lower, "upper": upper}
     return {
         "name": name,
         "of": event,
         "unit": draws.attrs["unit"],
         **{key: number(value) for key, value in figures.items()},
-        "ess": round(ess) if ess > 0 else None,
+        **mixing_columns(mixing),
         "classical": {},
         **extra,
     }

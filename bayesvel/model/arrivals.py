@@ -1,267 +1,379 @@
-"""From named quantities and a table of stations to traveltimes, on a tape. Metres and seconds."""
+"""From named quantities and a table of stations to traveltimes. Metres and seconds.
 
-from collections.abc import Iterator, Sequence
+Fits, predictions and simulations all come through here, so this reads only what a result keeps.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
+from scipy.sparse import coo_array
 
+from bayesvel import forward
+from bayesvel.core.compat import python_function
 from bayesvel.core.names import Key
 from bayesvel.core.units import LIGHT_SPEED
-from bayesvel.forward import waves
 from bayesvel.forward.kernels.relief import FIRST
-from bayesvel.forward.refractors import Layer, Line, Refractors, lengthened
-from bayesvel.forward.tape import Operand, Tape, Values, cos, hypot, join, lift, sin, sqrt, square
+from bayesvel.forward.line import Line
+from bayesvel.forward.tensors import given, hypot, sparse_dot, take
+from bayesvel.model.layout import Layout
 
-Labels = Sequence[str | None]
-_DEGREE = np.pi / 180
-_NODES = 2000
-
-
-class Named:
-    """Slots of a tape, by name and event."""
-
-    def __init__(self) -> None:
-        self.tape, self.slots = Tape(), dict[Key, int]()
-
-    def put(self, keys: Sequence[Key], values: Operand | None = None) -> Values:
-        """With no values, these are the tape's inputs."""
-        held = self.tape.take(len(keys)) if values is None else self.tape.hold(values)
-        self.slots.update(zip(keys, held.slots[0].tolist(), strict=True))
-        return held
-
-    def at(self, keys: Sequence[Key]) -> Values:
-        return self.tape.at([self.slots[key] for key in keys])
-
-    def along(self, name: str, of: str | None = None) -> Values:
-        """The values that differ only in their place."""
-        return self.tape.at([slot for key, slot in self.slots.items() if key[:2] == (name, of)])
-
-    def has(self, name: str, of: str | None = None) -> bool:
-        return Key(name, of) in self.slots or Key(name) in self.slots
-
-    def get(self, name: str, labels: Labels = (None,), default: Operand = np.nan) -> Values:
-        """Each label's own value, or else the one that all share, or else the default."""
-        shared = self.slots.get(Key(name), -1)
-        slots = np.array([self.slots.get(Key(name, of), shared) for of in labels], np.int64)
-        if (slots >= 0).all():
-            return self.tape.at(slots)
-        return self.tape.at(np.maximum(slots, 0)) * (slots >= 0) + lift(default) * (slots < 0)
+Labels = Sequence[str | None] | np.ndarray
+Columns = dict[str, np.ndarray]
+_RAYS = 2000  # through which a reflection with many more offsets is interpolated
+_ROUTES = {"multiple": "reflection"} | dict.fromkeys(("direct", "head", "first"), "refraction")
 
 
 @dataclass
-class Layout:
-    """What the traveltimes need besides the named quantities. A result keeps it as JSON."""
+class Earth:
+    """Named quantities: a value for each label, or under the label None one that all share."""
 
-    kinds: dict[str, str] = field(default_factory=dict)
-    layers: list[str] = field(default_factory=list)
-    layer_of: dict[str, int] = field(default_factory=dict)  # the base that an event meets
-    hosts: dict[str, int] = field(default_factory=dict)
-    datum: bool = False
-    centre: float = 0.0  # distances stretch about this under dip,
-    origin: list[float] = field(default_factory=lambda: [0.0, 0.0])  # and this for scatterers
-    level: float | None = None  # the elevation of z = 0
-    antenna_height: float = 0.0
-    lines: dict[str, float] = field(default_factory=dict)  # y and azimuth, where they are known
-    azimuths: dict[str, float] = field(default_factory=dict)
-    tilts: dict[str, list[float]] = field(default_factory=dict)  # of the ground, in x and y
-    deepest: str | None = None  # without layers, velocities are those down to this scatterer
-    line: Line | None = None  # under relief
+    quantities: dict[str, tuple[list[str | None], Tensor]] = field(default_factory=dict)
+    at_nodes: dict[tuple[str, str | None], Tensor] = field(default_factory=dict)  # under relief
+
+    def has(self, name: str, of: str | None = None) -> bool:
+        return name in self.quantities and not {of, None}.isdisjoint(self.quantities[name][0])
+
+    def shared(self, name: str, default: float) -> Tensor:
+        values = self.quantities[name][1] if self.has(name) else given(default)
+        return values[0] if values.ndim else values
+
+    def of(self, name: str, labels: Labels, default: Tensor | np.ndarray | float = 0.0) -> Tensor:
+        """Each label's own value, or else the one that all share, or else the default."""
+        own, values = self.quantities.get(name, ([], None))
+        if own == list(labels):
+            return pt.atleast_1d(values)
+        place = {label: k for k, label in enumerate(own)}
+        index = np.array([place.get(label, place.get(None, -1)) for label in labels])
+        if (index >= 0).all():
+            return take(pt.atleast_1d(values), index)
+        if not isinstance(default, Tensor):
+            default = given(np.broadcast_to(np.asarray(default, float), len(labels)))
+        if (index < 0).all():
+            return default
+        index = np.where(index < 0, len(own) + np.arange(len(labels)), index)
+        return take(pt.concatenate([values, default]), index)
 
 
 class Arrivals:
-    """The times of any stations. Tables have the columns of `survey.geometry`."""
+    """The times of any stations. Tables have the columns of `survey.geometry`.
 
-    def __init__(self, named: Named, layout: Layout, blur: float = 0.0) -> None:
-        self.named, self.layout, self.tape, self.blur = named, layout, named.tape, blur
-        self.scale = named.get("distance_scale", default=1.0)
-        self.shift = self.scale * named.get("offset_shift", default=0.0)
+    First arrivals within `blur` of each other merge.
+    """
 
-    def _speeds(self, labels: Labels) -> tuple[Values, Values, Values, Values]:
-        velocity, bedding = self.named.get("velocity", labels), self.named.get("bedding", labels, 0)
-        top, base = (self.named.get(f"velocity_{end}", labels, velocity) for end in ("top", "base"))
-        stretch = hypot(1.0, bedding)
-        return velocity, top * stretch, base * stretch, stretch
+    def __init__(self, earth: Earth, layout: Layout, blur: float = 0.0) -> None:
+        self.earth, self.layout, self.blur = earth, layout, blur
+        self.scale = earth.shared("distance_scale", 1.0)
+        self.shift = self.scale * earth.shared("offset_shift", 0.0)
+        self.layers: Labels = layout.layers or [layout.deepest]
+        self.based = [k for k in self.layers if earth.has("depth", k) or earth.has("thickness", k)]
+        self.dipping, self.uniform = "dip" in earth.quantities, "bedding" not in earth.quantities
 
-    @cached_property
-    def stack(self) -> waves.Stack:
-        named, layout = self.named, self.layout
-        labels: Labels = layout.layers or [layout.deepest]
-        bases, slope = [lift(0.0)], None
-        for label in labels:
-            if layout.layers and layout.kinds.get(label or "") == "diffraction":
-                bases.append(bases[-1] + named.get("thickness", [label]))
-            elif named.has("depth", label):
-                bases.append(named.get("depth", [label]))
-        depth = join(bases[1:])
-        if named.has("dip", labels[0]):
-            dip = named.get("dip", labels[: len(depth)]) * _DEGREE
-            slope = sin(dip) / cos(dip)
-            depth = depth + slope * layout.centre
-        uniform = not named.has("velocity_top", labels[0])
-        return waves.Stack(*self._speeds(labels), depth, slope, uniform)
+    def _speeds(self, labels: Labels) -> tuple[Tensor, Tensor, Tensor | float]:
+        """At top and base, along the bedding. Bedding too fine to pick makes a layer faster along
+        than across by the third, which rays cannot tell from a layer that much faster and thicker.
+        """
+        velocity = self.earth.of("velocity", labels)
+        if self.uniform:
+            return velocity, velocity, 1.0
+        stretch = hypot(self.earth.of("bedding", labels), 1.0)
+        top, base = (self.earth.of(f"velocity_{end}", labels, velocity) for end in ("top", "base"))
+        return top * stretch, base * stretch, stretch
 
-    def _air(self, crossings: int) -> list[Operand]:
-        height = self.layout.antenna_height
-        return [LIGHT_SPEED, LIGHT_SPEED, crossings * height] if height else []
+    def _depths(self, labels: Labels) -> Tensor:
+        """Of these layers' bases in mid-spread. A scatterer's own depth is from the ground."""
+        if self.layout.layers and "diffraction" in map(self.layout.kinds.get, map(str, labels)):
+            return sparse_dot(np.tri(len(labels)), self.earth.of("thickness", labels))
+        depth = self.earth.of("depth", labels)
+        return depth + self._slopes(labels) * given(self.layout.centre) if self.dipping else depth
 
-    def _over_layers(self, kind: str, layer: int, picks: dict[str, np.ndarray]) -> Values:
-        """Flat layers give the shots of a line the same rays, which are traced once."""
-        if self.stack.slope is not None:
-            return self._along_line(kind, layer, picks)
-        rays = np.array([abs(picks["offset"]).round(9), picks["sz"], picks["rz"]])
-        _, first, which = np.unique(rays, axis=1, return_index=True, return_inverse=True)
-        if kind == "reflection" and first.size > 4 * _NODES and not np.ptp(rays[1:], axis=1).any():
-            return self._between_rays(layer, picks)
-        if first.size > 0.7 * which.size:
-            return self._along_line(kind, layer, picks)
-        own = {name: column[first] for name, column in picks.items()}
-        return self._along_line(kind, layer, own).kept()[which.ravel()]
+    def _slopes(self, labels: Labels) -> Tensor:
+        return pt.tan(pt.deg2rad(self.earth.of("dip", labels)))
 
-    def _between_rays(self, layer: int, picks: dict[str, np.ndarray]) -> Values:
-        """A reflection with so many picks that parabolas through evenly spaced rays will do."""
-        offset = abs(picks["offset"])
-        nodes, step = np.linspace(offset.min(), offset.max(), _NODES, retstep=True)
-        own = {name: column[:_NODES] for name, column in picks.items()} | {"offset": nodes}
-        node = ((offset - nodes[0]) / step).round().clip(1, _NODES - 2).astype(int)
-        t = (offset - nodes[node]) / step
-        weights = [t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2]
-        times = self._along_line("reflection", layer, own).kept()
-        return times.combine(node + np.arange(-1, 2)[:, None], weights)
+    def _offsets(self, picks: Columns) -> Tensor:
+        side = np.where(picks["offset"] < 0, -1.0, 1.0)
+        return self.scale * given(picks["offset"]) + self.shift * given(side)
 
-    def _along_line(self, kind: str, layer: int, picks: dict[str, np.ndarray]) -> Values:
-        offset, stack = picks["offset"], self.stack
-        source = self.scale * (0.0 if stack.slope is None else picks["sx"] - self.layout.centre)
-        apart = self.scale * offset + self.shift * np.where(offset < 0, -1.0, 1.0)
-        ends = waves.Ends(source, picks["sz"], source + apart, picks["rz"])
-        if kind == "first":
-            return waves.first_arrival(self.tape, stack, ends, self.blur)
-        if kind in ("direct", "head"):
-            return waves.refraction(self.tape, stack, 0 if kind == "direct" else layer + 1, ends)
-        bounces = 1 + (kind == "multiple")
-        return waves.reflection(self.tape, stack, layer, ends, bounces, self._air(2))
+    def _ends(self, picks: Columns) -> dict[str, Tensor]:
+        source = self.scale * given(picks["sx"] - self.layout.centre)
+        heights = {
+            "source_elevation": given(-picks["sz"]),
+            "receiver_elevation": given(-picks["rz"]),
+        }
+        return {"source_x": source, "receiver_x": source + self._offsets(picks), **heights}
 
-    def _under_relief(self, line: Line, picks: dict[str, np.ndarray]) -> Values:
-        named, layout, roughness = self.named, self.layout, self.named.along("_roughness")
-        layers = [
-            Layer(*(named.along(name, label) for name in ("_velocity_top", "_gradient", "_t0")))
-            for label in layout.layers
-        ]
+    def _crossed(self, labels: Labels, count: int, picks: Columns) -> Tensor:
+        """The first `count` layers' mean thicknesses under source and receiver, a row a layer."""
+        steps = np.eye(count, len(labels)) - np.eye(count, len(labels), -1)
+        steps[len(labels) :] = 0  # a half-space has none
+        ground = np.outer(np.eye(count)[0], picks["sz"] + picks["rz"]) / 2
+        crossed = sparse_dot(steps, self._depths(labels))[:, None] - given(ground)
+        if not self.dipping:
+            return crossed
+        middle = self.scale * given(picks["sx"] - self.layout.centre) + self._offsets(picks) / 2
+        return crossed + sparse_dot(steps, self._slopes(labels))[:, None] * middle
+
+    def _outcropping(self, count: int, picks: Columns) -> Tensor:
+        """The same, where a station in a hollow may stand on a deeper layer."""
+        ends, crossed = self._ends(picks), 0.0
+        for end in ("source", "receiver"):
+            levels, z = self._depths(self.based)[:, None], -ends[f"{end}_elevation"][None]
+            if self.dipping:
+                levels += self._slopes(self.based)[:, None] * ends[f"{end}_x"]
+            levels = pt.concatenate([z, pt.maximum(levels, z)])
+            rows = np.arange(count + 1).clip(max=len(self.based))
+            crossed += (take(levels, rows[1:]) - take(levels, rows[:-1])) / 2
+        return pt.maximum(crossed, 0)
+
+    def _under_air(self, *stack: Tensor) -> Sequence[Tensor]:
+        """With the layer between raised antennas and the ground on top."""
+        if not self.layout.antenna_height:
+            return stack
+        air = LIGHT_SPEED, LIGHT_SPEED, self.layout.antenna_height
+        rows = zip(air, stack, strict=True)
+        return [pt.concatenate([pt.zeros_like(x[:1]) + given(own), x]) for own, x in rows]
+
+    def _reflection(self, picks: Columns) -> Tensor:
+        """Under dip, gradients and bedding add what they would under flat layers."""
+        layer, labels = picks["layer"], self.based
+        trips = (np.arange(len(labels))[:, None] <= layer) * (1.0 + (picks["kind"] == "multiple"))
+        (top, base, stretch), offset = self._speeds(labels), self._offsets(picks)
+        crossed = self._crossed(labels, len(labels), picks) * given(trips)
+        top, base, height = self._under_air(top, base, crossed * _column(stretch))
+        flat = forward.reflection_time(top, height, offset, velocity_base=base)
+        if not self.dipping:
+            return flat
+        velocity, dip = self.earth.of("velocity", labels), self.earth.of("dip", labels)
+        planes = velocity, self._depths(labels), dip
+        times = forward.dipping_reflection_time(*planes, layer=given(layer), **self._ends(picks))
+        if self.uniform:
+            return times
+        return times + flat - forward.reflection_time(velocity, crossed, offset)
+
+    def _branch(self, picks: Columns) -> np.ndarray:
+        """The layer in which each wave runs."""
+        kinds = [picks["kind"] == "first", picks["kind"] == "head"]
+        return np.select(kinds, [FIRST, picks["layer"] + 1], 0)
+
+    def _refraction(self, picks: Columns) -> Tensor:
+        """Every layer's wave is traced to every station, and the pick's own is chosen."""
+        branch, count = self._branch(picks), len(self.layers)
+        waves = count if (branch == FIRST).any() else branch.max() + 1
+        layer = np.arange(waves).repeat(branch.size)
+        rays = {name: np.tile(column, waves) for name, column in picks.items()}
+        distance = hypot(self._offsets(rays), given((rays["sz"] - rays["rz"]) * (layer == 0)))
+        top, base, stretch = self._speeds(self.layers)
+        crossed = height = given(np.zeros((1, layer.size)))
+        if self.based:
+            crossed = height = self._crossed(self.based, count, rays)
+        if self.based and self.layout.level is not None:
+            height = self._outcropping(count, rays)
+        height = height * _column(stretch)
+        times = forward.diving_wave_time(top, base, height, distance, layer=given(layer))
+        if self.dipping:
+            velocity, dip = self.earth.of("velocity", self.layers), self.earth.of("dip", self.based)
+            flat = forward.diving_wave_time(
+                velocity, velocity, crossed, distance, layer=given(layer)
+            )
+            planes, ends = (velocity, self._depths(self.based), dip), self._ends(rays)
+            times += forward.head_wave_time(*planes, layer=given(layer - 1), continued=True, **ends)
+            times -= flat
+        times = take(times, np.arange(layer.size).reshape(waves, -1))
+        return forward.earliest_time(times, given(branch), given([self.blur]))
+
+    def _relief(self, picks: Columns) -> Tensor:
+        nodes, labels = self.earth.at_nodes, self.layout.layers
         ends = [np.array([picks[end + "x"], picks[end + "z"]]) for end in "sr"]
-        line, layers = lengthened(line, layers, np.hstack(ends), roughness[:2], roughness[2])
-        branch = [
-            FIRST if layout.kinds[label] == "first" else layout.layer_of.get(label, -1) + 1
-            for label in picks["event"]
-        ]
-        earth = Refractors(self.tape, line, layers, named.get("_bedding"), self.scale)
-        return earth.times(ends[0], ends[1], np.array(branch))
+        own = Line(*self.layout.line or ())
+        line, numbers = own.reaching(np.hstack(ends))
+        tops = [nodes["_velocity_top", label] for label in labels]
+        times = [nodes["_t0", label] for label in labels[:-1]]
+        if numbers.size > len(own.ground):
+            # Beyond each end, the logarithms of the vertical times drift off over some length.
+            inside, drift = numbers.clip(0, len(own.ground) - 1), nodes["_roughness", None]
+            away = line.spacing * (abs(numbers - inside) + 1e-3) / drift[2]
+            factor = pt.exp(drift[(numbers > 0) * 1] * pt.sqrt(2 - 2 * (1 + away) * pt.exp(-away)))
+            tops, times = [top[inside] for top in tops], [time[inside] * factor for time in times]
+        rises = [nodes["_gradient", label].sum() for label in labels]
+        options = {"upright": self.earth.shared("_bedding", 1.0), "scale": self.scale}
+        return forward.relief_time(
+            line, tops, rises, times, *ends, layer=self._branch(picks), **options
+        )
 
-    def _through_air(self, picks: dict[str, np.ndarray]) -> Values:
-        distance = self.scale * np.hypot(picks["offset"], picks["sz"] - picks["rz"]) + self.shift
-        return distance * (1 / self.named.get("air_velocity", default=LIGHT_SPEED))
+    def _air(self, picks: Columns) -> Tensor:
+        distance = self.scale * given(np.hypot(picks["offset"], picks["sz"] - picks["rz"]))
+        return (distance + self.shift) / self.earth.shared("air_velocity", LIGHT_SPEED)
 
-    def _below_datum(self, picks: dict[str, np.ndarray]) -> Values:
-        which, labels = pd.factorize(picks["event"])
+    def _datum(self, picks: Columns) -> Tensor:
         t0, rms, datum, apex = (
-            self.named.get(name, labels, 0.0)[which]
+            self.earth.of(name, picks["event"])
             for name in ("t0", "rms_velocity", "datum", "apex_shift")
         )
-        legs = np.array([1 + (self.layout.kinds[label] == "multiple") for label in labels])
-        offset = self.scale * picks["offset"] + self.shift * np.where(picks["offset"] < 0, -1, 1)
-        return waves.bent(t0, datum * legs[which], square((offset - apex) / rms), sqrt)
+        datum *= given(1.0 + (picks["kind"] == "multiple"))
+        return forward.shifted_hyperbola_time(t0, rms, datum, self._offsets(picks) - apex)
 
-    def _stations(self, picks: dict[str, np.ndarray]) -> Iterator[list[Operand]]:
-        """The x, y and z of the sources, then of the receivers unless they are the same."""
+    def _to_targets(self, picks: Columns, events: Labels) -> list[Tensor]:
+        """Along x and y from each source, then each receiver, to the pick's target."""
         apart = np.array([picks["rx"] - picks["sx"], picks["ry"] - picks["sy"]])
-        together = self.shift.fixed and not apart.any() and (picks["sz"] == picks["rz"]).all()
         apart = np.where(picks["offset"] != 0, apart, [[1.0], [0.0]])
-        apart = apart / (2 * np.hypot(*apart))
-        for end, side in (("s", -1), ("r", 1))[: 2 - together]:
-            yield [
-                origin + self.scale * (picks[end + axis] - origin) + self.shift * (side * along)
-                for axis, origin, along in zip("xy", self.layout.origin, apart, strict=True)
-            ] + [picks[end + "z"]]
+        apart = np.hstack([-apart, apart]) / np.tile(2 * np.hypot(*apart), 2)
+        lines, found = np.array([self.layout.lines.get(str(k), 0.0) for k in events]), []
+        for axis, origin, along in zip("xy", self.layout.origin, apart, strict=True):
+            station = self.scale * given(np.r_[picks["s" + axis], picks["r" + axis]] - origin)
+            target = self.earth.of(axis, events, lines) - given(origin)
+            found.append(target - station - self.shift * given(along))
+        return found
 
-    def _scattered(self, host: int, picks: dict[str, np.ndarray]) -> Values:
-        (which, labels), named, layout = pd.factorize(picks["event"]), self.named, self.layout
-        inside = z = named.get("depth", labels)
+    def _diffraction(self, picks: Columns) -> Tensor:
+        earth, layout, events = self.earth, self.layout, np.tile(picks["event"], 2)
+        (x, y), ground = self._to_targets(picks, events), np.r_[picks["sz"], picks["rz"]]
+        z = inside = earth.of("depth", events)
         if layout.level is not None:
-            z = named.get("elevation", labels, layout.level - z) * -1 + layout.level
-        line = [layout.lines.get(label, 0.0) for label in labels]
-        target = [named.get("x", labels)[which], named.get("y", labels, line)[which], z[which]]
-        stack = self.stack
-        levels = join([0.0, stack.depth])
-        if layout.layers:
-            top, base, stretch = stack.top[host], stack.base[host], stack.stretch[host]
-            inside = z - levels[host] if host else inside
-            room = levels[host + 1] - levels[host] if host < len(stack.depth) else lift(1.0)
-        else:
-            _, top, base, stretch = self._speeds(labels)
-            room = inside if Key("velocity") not in named.slots else stack.depth
-        base = top if stack.uniform else top + (base - top) * (inside / room)
-        top, base, stretch = (each.spread(len(labels))[which] for each in (top, base, stretch))
-        axes, legs = (
-            _axes(np.array([layout.tilts.get(k, [0.0, 0.0]) for k in labels]))[..., which],
-            [],
-        )
-        for station in self._stations(picks):
-            x, y, height = _turned(axes, [a - b for a, b in zip(target, station, strict=True)])
-            above = [levels[k + 1] - (levels[k] if k else station[2]) for k in range(host)]
-            if host:
-                height = target[2] - levels[host]
-            elif layout.tilts:  # over a crest, far stations may lie below the target
-                height = hypot(height, 1e-6 * inside[which])
-            legs.append(waves.Leg(x, y, [*self._air(1), *stack.rows(above)], height * stretch))
-        shape = None
-        if named.has("radius", labels[0]):
-            known = [layout.azimuths.get(label, np.nan) for label in labels]
-            turn = named.get("azimuth", labels, np.nan_to_num(known)) * _DEGREE
-            axis = [
-                part[which] * bool(layout.azimuths) for part in (cos(turn), sin(turn), 0 * turn)
-            ]
-            shape = waves.Shape(
-                named.get("radius", labels)[which], _turned(axes, axis), [*axes[:, 2]]
+            z = given(layout.level) - earth.of("elevation", events, given(layout.level) - z)
+        if layout.layers and self.based:
+            host, count = np.tile(picks["layer"], 2), len(self.based)
+            top, base, stretch = self._speeds([layout.layers[k] for k in host])
+            levels = pt.concatenate([np.zeros(1), self._depths(self.based)])
+            below = z - take(levels, host)
+            inside, height = (
+                pt.switch(given(host), below, inside),
+                below - given(ground * (host == 0)),
             )
-        return waves.diffraction(self.tape, legs, top, base, shape)
+            room = take(levels[1:] - levels[:-1], host.clip(max=count - 1))
+        else:
+            labels = layout.layers[:1] * events.size if layout.layers else events
+            (top, base, stretch), height = self._speeds(labels), z - given(ground)
+            room = (
+                earth.of("depth", [layout.deepest] * events.size)
+                if earth.has("velocity")
+                else inside
+            )
+        axes = _axes(np.array([layout.tilts.get(label, [0.0, 0.0]) for label in events]))
+        if layout.tilts:  # over a crest, far stations may lie below the target
+            x, y, height = _turned(axes, [x, y, height])
+            height = hypot(height, 1e-6 * inside)
+        rise, height, shape = (base - top) * inside / room, height * stretch, {}
+        if "radius" in earth.quantities:
+            shape = self._shape(picks["event"], axes[..., : picks["event"].size])
+            down = [earth.of("radius", events) * given(part) for part in axes[:, 2]]
+            x, y, rise, height = (
+                x + down[0],
+                y + down[1],
+                rise * (1 + down[2] / height),
+                height + down[2],
+            )
+        stack = [top[None], (top + rise)[None], height[None]]
+        if layout.layers and self.based:
+            top, base, stretch = self._speeds(self.based)
+            crossed = self._crossed(self.based, count, {"sz": ground, "rz": ground})
+            crossed = crossed * _column(stretch) * given(np.arange(count)[:, None] < host)
+            above = [
+                *(pt.broadcast_to(end[:, None], crossed.shape) for end in (top, base)),
+                crossed,
+            ]
+            stack = [pt.concatenate(pair) for pair in zip(above, stack, strict=True)]
+        return forward.scattered_time(*self._under_air(*stack), x, y, **shape)
 
-    def __call__(self, table: pd.DataFrame) -> Values:
+    def _shape(self, events: Labels, axes: np.ndarray) -> dict[str, Tensor]:
+        known = np.array([self.layout.azimuths.get(str(label), 0.0) for label in events])
+        turn = pt.deg2rad(self.earth.of("azimuth", events, known))
+        axis = _turned(axes[:, :2] * bool(self.layout.azimuths), [pt.cos(turn), pt.sin(turn)])
+        return {"radius": self.earth.of("radius", events), "axis": pt.stack(axis)}
+
+    def _rays(self, route: str, picks: Columns) -> tuple[Columns, np.ndarray, np.ndarray]:
+        """The rays that are traced, and as (term, pick) which make up each time, and how much."""
+        own, offset = np.arange(picks["event"].size), abs(picks["offset"])
+        if route not in ("reflection", "refraction") or self.dipping:
+            return picks, own[None], np.ones((1, own.size))
+        # Flat layers give the shots of a line the same rays.
+        event = pd.factorize(picks["event"])[0]
+        rays = np.array([event, offset.round(9), picks["sz"], picks["rz"]])
+        _, first, which = np.unique(rays, axis=1, return_index=True, return_inverse=True)
+        few = first.size < 4 * _RAYS * (event.max() + 1)
+        if route == "refraction" or few or np.ptp(rays[2:], axis=1).any():
+            traced = {name: column[first] for name, column in picks.items()}
+            return traced, which.reshape(1, -1), np.ones((1, own.size))
+        ends = pd.Series(offset).groupby(event).agg(["min", "max"]).to_numpy().T
+        nodes, step = np.linspace(ends[0], ends[1] + 1e-6, _RAYS, retstep=True, axis=1)
+        place = (offset - ends[0, event]) / step[event]
+        t = place - (node := place.round().clip(1, _RAYS - 2).astype(int))
+        first = np.unique(event, return_index=True)[1].repeat(_RAYS)
+        traced = {name: column[first] for name, column in picks.items()} | {"offset": nodes.ravel()}
+        parabola = np.array([t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2])
+        return traced, event * _RAYS + node + np.arange(-1, 2)[:, None], parabola
+
+    def _route(self, kind: str) -> str:
+        if self.layout.datum:
+            return "datum"
+        return "relief" if self.layout.line and kind != "air" else _ROUTES.get(kind, kind)
+
+    def __call__(self, table: pd.DataFrame) -> Tensor:
         layout, columns = self.layout, ("event", "offset", "sx", "sy", "sz", "rx", "ry", "rz")
-        picks = {name: table[name].to_numpy() for name in columns}
-        which, labels = pd.factorize(picks["event"])
-        routes = [
-            ("datum", 0)
-            if layout.datum
-            else (layout.kinds[k], (layout.layer_of | layout.hosts).get(k, 0))
-            for k in labels
-        ]
-        if layout.line:
-            routes = [route if route[0] == "air" else ("relief", 0) for route in routes]
-        parts, rows = [], []
-        for kind, layer in dict.fromkeys(routes):
-            rows.append(np.flatnonzero(np.array([r == (kind, layer) for r in routes])[which]))
-            own = {name: column[rows[-1]] for name, column in picks.items()}
-            if kind == "diffraction":
-                parts.append(self._scattered(layer, own))
-            elif kind == "relief" and layout.line:
-                parts.append(self._under_relief(Line(*layout.line), own))
-            elif kind in ("air", "datum"):
-                parts.append(self._through_air(own) if kind == "air" else self._below_datum(own))
-            else:
-                parts.append(self._over_layers(kind, layer, own))
-        late = self.named.get("time_zero", default=0.0) + self.named.get("delay", labels, 0.0)
-        return join(parts)[np.argsort(np.concatenate(rows))] + late[which]
+        which, found = pd.factorize(table["event"])
+        labels, layers = (
+            [k for k in layout.kinds if k in set(found)],
+            layout.layer_of | layout.hosts,
+        )
+        kinds = np.array([layout.kinds[label].replace("velocity", "reflection") for label in found])
+        picks = {
+            name: table[name].to_numpy(object if name == "event" else float) for name in columns
+        }
+        picks |= {"kind": kinds[which], "layer": np.array([layers.get(k, 0) for k in found])[which]}
+        routes = np.array([self._route(kind) for kind in kinds])[which]
+        parts = [self.earth.shared("time_zero", 0.0) + self.earth.of("delay", labels)]
+        late = pd.Index(labels).get_indexer(found)[which]
+        terms, size = [(np.arange(which.size), late, np.ones(which.size))], len(labels)
+        for route in np.unique(routes):
+            rows = np.flatnonzero(routes == route)
+            rays, ray, weights = self._rays(route, {k: x[rows] for k, x in picks.items()})
+            parts.append(getattr(self, f"_{route}")(rays))
+            terms.append((np.tile(rows, len(ray)), size + ray.ravel(), weights.ravel()))
+            size += rays["event"].size
+        pick, ray, weights = map(np.concatenate, zip(*terms, strict=True))
+        return sparse_dot(
+            coo_array((weights, (pick, ray)), (which.size, size)), pt.concatenate(parts)
+        )
+
+
+def times_of_draws(
+    draws: Mapping[Key, np.ndarray], layout: Layout, table: pd.DataFrame
+) -> np.ndarray:
+    """As (draw, pick), for earths whose quantities have these draws."""
+    keys: dict[tuple[str, str | None] | str, list[Key]] = {}
+    for key in draws:
+        keys.setdefault(key.name if key.at is None else key[:2], []).append(key)
+    earth, inputs = Earth(), {name: pt.dvector() for name in keys}
+    for name, values in inputs.items():
+        if isinstance(name, str):
+            earth.quantities[name] = [key.of for key in keys[name]], values
+        else:
+            earth.at_nodes[name] = values
+    with pytensor.config.change_flags(floatX="float64"):
+        times = Arrivals(earth, layout)(table)
+    read = set(ancestors([times]))
+    used = [name for name in keys if inputs[name] in read]
+    function = python_function([inputs[name] for name in used], [times])
+    columns = [np.transpose([draws[key] for key in keys[name]]).astype(float) for name in used]
+    with np.errstate(all="ignore"):
+        return np.array([function(*row)[0] for row in zip(*columns, strict=True)])
+
+
+def _column(values: Tensor | float) -> Tensor | float:
+    return values[:, None] if isinstance(values, Tensor) else values
 
 
 def _axes(tilts: np.ndarray) -> np.ndarray:
-    """Two unit vectors along the ground and one into it, as (vector, component, scatterer)."""
+    """Two unit vectors along the ground and one into it, as (vector, component, pick)."""
     one, (by_x, by_y) = np.ones(len(tilts)), tilts.T
     along, normal = np.array([one, 0 * one, by_x]), np.array([-by_x, -by_y, one])
     axes = np.array([along, np.cross(normal, along, axis=0), normal])
     return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
 
-def _turned(axes: np.ndarray, vector: Sequence[Operand]) -> list[Values]:
-    return [
-        sum((lift(v) * a for v, a in zip(vector, axis, strict=True)), lift(0.0)) for axis in axes
-    ]
+def _turned(axes: np.ndarray, vector: Sequence[Tensor]) -> list[Tensor]:
+    return [pt.add(*(v * given(a) for v, a in zip(vector, axis, strict=True))) for axis in axes]

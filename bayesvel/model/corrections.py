@@ -1,23 +1,32 @@
 """Delays that many picks share, as sums of modes whose amounts have one normal prior."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesvel.forward.rays import Sketch, field_delays
 
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
 
 class Modes(NamedTuple):
-    """The delay that a unit of a mode gives a pick, as a sparse matrix; and the standard
+    """The delay that a unit of a mode gives a pick, as (pick, mode); and the standard
     deviation that remains at each pick for a unit size, because no mode describes it.
     """
 
-    pick: np.ndarray
-    mode: np.ndarray
-    delay: np.ndarray
+    delays: "coo_array"
     rest: np.ndarray
+
+    @classmethod
+    def of(
+        cls, pick: np.ndarray, mode: np.ndarray, delay: np.ndarray, count: int, rest: np.ndarray
+    ) -> "Modes":
+        from scipy.sparse import coo_array  # a result opens, and bad input is refused, without it
+
+        return cls(coo_array((delay.astype(float), (pick, mode)), (rest.size, count)), rest)
 
 
 @dataclass
@@ -40,7 +49,7 @@ class Statics:
         known = {tuple(place): number for number, place in enumerate(self.places.tolist())}
         mode = np.array([known.get(tuple(p), -1) for p in self.of(table, self.name).tolist()])
         pick = np.flatnonzero(mode >= 0)
-        return Modes(pick, mode[pick], np.ones(pick.size), 1.0 * (mode < 0))
+        return Modes.of(pick, mode[pick], np.ones(pick.size), self.count, 1.0 * (mode < 0))
 
 
 @dataclass
@@ -75,7 +84,7 @@ class Variation:
         none = np.empty(0, np.int64)
         pick, mode, delay = map(np.concatenate, zip(*parts, (none, none, none), strict=True))
         rest = np.sqrt(np.maximum((rest * self.sketch.time) ** 2 - self.absorbed**2, 0))
-        return Modes(pick, mode, delay, rest)
+        return Modes.of(pick, mode, delay, first, rest)
 
 
 Correction = Statics | Variation

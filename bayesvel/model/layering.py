@@ -60,6 +60,13 @@ class Layering:
             e: int(base) for base, i in zip(bases, self.intervals, strict=True) for e in i.events
         }
 
+    @property
+    def vertical_times(self) -> np.ndarray:
+        """The starting two-way time to each layer's base; infinite for the half-space."""
+        times = [2 * i.thickness / (i.velocity * i.layers) for i in self.intervals]
+        counts = [interval.layers for interval in self.intervals]
+        return np.cumsum(np.nan_to_num(np.repeat(times, counts), nan=np.inf))
+
     def split(self, position: int, layers: int) -> "Layering":
         """The same with this many layers in one interval."""
         intervals = list(self.intervals)

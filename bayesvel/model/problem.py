@@ -1,134 +1,93 @@
-"""One model of one survey: its unknowns, and a tape from them to its log density. NumPy only."""
+"""One model of one survey, described without PyMC: its unknowns, priors and assumptions."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayesvel.core.errors import Notice
 from bayesvel.core.names import DIMENSIONS, Key
-from bayesvel.core.units import SLOWNESS, VELOCITY
-from bayesvel.forward.kernels.jit import Kernel
-from bayesvel.forward.tape import Operand, Values, join, lift, square
-from bayesvel.model.arrivals import Layout, Named
-from bayesvel.model.corrections import Correction
+from bayesvel.core.units import NUMBER, Dimension
+from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Choice
+from bayesvel.model.layout import Layout
+from bayesvel.model.marginals import Marginal, constant, linear, positive
 from bayesvel.survey.priors import NOT_NEGATIVE, POSITIVE, Prior
-from bayesvel.survey.survey import Survey
+
+if TYPE_CHECKING:
+    from bayesvel.model.priors.layers import Group
+    from bayesvel.model.priors.profiles import Profile
+    from bayesvel.model.spread import Start
 
 Draws = dict[Key, np.ndarray]
 Role = Literal["earth", "user", "level", "shape", "mode"]  # the last three describe the errors
-MEASURED = {"slope": SLOWNESS, "picked_velocity": VELOCITY}
-_HALF_RANGE = 5.0  # a linear unknown runs from minus this to plus this
+# What a reader reports that is no cause for concern.
+_INFORMATIVE = ("one-event", "convention", "wide-table", "gathers-by-file", "unit-assumed")
 
 
 class Unknown(NamedTuple):
-    """A normal distribution cut to (lower, upper); a precision of zero makes it flat."""
+    """One element of a variable. Values are in metres and seconds."""
 
+    key: Key
+    marginal: Marginal
+    start: float = math.nan
+    role: Role = "earth"
+    dimension: Dimension = NUMBER
+    local: bool = False  # it concerns only one of what may be many events
+    mirrored: bool = False  # its other sign is worth a try
+    wary_start: float = math.nan  # one that takes odd picks for blunders
+    shown: bool = True  # False for a constant that nobody asked for
+
+
+class Known(NamedTuple):
+    """Outside knowledge of a derived quantity: flat between two ends, and normal beyond them."""
+
+    key: Key
     lower: float
     upper: float
-    centre: float
-    precision: float
-    logarithmic: bool
-    start: float
-    label: str
-    role: Role = "earth"
-    local: bool = False  # it concerns only one of what may be many events
-
-    @property
-    def bounded(self) -> bool:
-        """Whether the sampler could ever come near a bound."""
-        room = min(self.centre - self.lower, self.upper - self.centre)
-        return room * math.sqrt(self.precision) < 5.9
-
-    def log_mass(self) -> float:
-        if self.precision == 0:
-            return math.log(self.upper - self.lower)
-        low, high = (
-            math.erf((end - self.centre) * math.sqrt(self.precision / 2))
-            for end in (self.lower, self.upper)
-        )
-        return math.log((high - low) * math.sqrt(math.pi / (2 * self.precision)))
+    sd: float
+    log_mass: float
 
 
-def standardised(value: Values, prior: Prior) -> Values:
-    """The unknown that would stand for this value, if it is not sampled by its logarithm."""
-    return (value - (prior.lower + prior.upper) / 2) * (
-        2 * _HALF_RANGE / (prior.upper - prior.lower)
-    )
-
-
-class Measured(NamedTuple):
-    """Data other than times, with normal errors."""
+class Cause(NamedTuple):
+    """A prior's width as a cause of the answer's: (value - mean) / sd has unit prior variance."""
 
     name: str
-    mean: Values
-    sd: Values
-    observed: np.ndarray
-
-
-class Likelihood(NamedTuple):
-    """The picks against the model, in the order of `Problem.picks`; see `kernels.noise`."""
-
-    observed: Values
-    smooth: Values  # the times before statics and lateral variation
-    times: Values
-    errors: Values
-    sigma: np.ndarray
-    gaps: np.ndarray
-    event: np.ndarray
-    found: Values
+    key: Key
+    mean: float
+    sd: float
+    squared: bool = False
+    logarithmic: bool = False
 
 
 @dataclass(eq=False)
 class Problem:
-    """The pieces of a model declare themselves here.
+    """`model.priors` fills this in, and `model.pieces` makes a PyMC model of it."""
 
-    `watched` names the quantities that a user's own PyMC terms may read. Those must be true on
-    the tape, so symmetries that are otherwise restored after sampling are not taken out of them.
-    """
-
-    survey: Survey
+    guesses: Guesses
     choice: Choice
-    watched: frozenset[str] = frozenset()
-    log_prior: float = 0.0  # constants that the tape leaves out; they matter between models
-    named: Named = field(default_factory=Named)
     layout: Layout = field(default_factory=Layout)
-    unknowns: list[Unknown] = field(default_factory=list)
+    unknowns: dict[str, list[Unknown]] = field(default_factory=dict)
     priors: dict[Key, Prior] = field(default_factory=dict)
     defaults: set[Key] = field(default_factory=set)  # sampled only because ground is natural
-    potentials: list[Values] = field(default_factory=list)  # further terms of the log prior
-    ties: list[tuple[Values, Values, Values]] = field(default_factory=list)
-    measured: list[Measured] = field(default_factory=list)
-    corrections: list[Correction] = field(default_factory=list)
-    causes: list[tuple[str, Values]] = field(default_factory=list)  # each of unit prior variance
-    moved: list[tuple[Values, Values]] = field(
-        default_factory=list
-    )  # inputs, and their plain values
-    derivations: list[Callable[[Draws, np.random.Generator], None]] = field(default_factory=list)
-    mirrors: list[int] = field(default_factory=list)  # unknowns whose other sign is worth a try
-    trusting: dict[int, float] = field(default_factory=dict)  # starts that suspect odd picks
-    kernels: list[Kernel] = field(default_factory=list)  # that other options would need
+    known: list[Known] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
+    groups: "list[Group]" = field(default_factory=list)
+    profiles: "dict[str, Profile]" = field(default_factory=dict)  # of the scatterers
+    relief: "Start | None" = None
     assumptions: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
-    held: Mapping[Key, float] = field(default_factory=dict)  # quantities that are overruled
-    likelihood: Likelihood = field(init=False)
 
     def __post_init__(self) -> None:
-        self.beliefs, self.tape = self.survey.beliefs(), self.named.tape
-
-    @property
-    def natural(self) -> bool:
-        return self.survey.spec.ground == "natural"
+        self.survey = self.guesses.survey
+        self.beliefs, self.natural = self.survey.beliefs(), self.survey.spec.ground == "natural"
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The picks in the model's order. Blunders are judged along each series from one end, so
-        that end is chosen by the times, and mirroring the line changes nothing.
+        """The order in which errors are predicted. Blunders are judged along each series from one
+        end, so that end is chosen by the times, and mirroring the line changes nothing.
         """
         time, series = (self.survey.table[name].to_numpy() for name in ("time", "series"))
         parts = np.split(np.arange(time.size), np.flatnonzero(np.diff(series)) + 1)
@@ -136,92 +95,67 @@ class Problem:
             [min(rows, rows[::-1], key=lambda r: list(time[r])) for rows in parts]
         )
 
-    @cached_property
-    def picks(self) -> pd.DataFrame:
-        return self.survey.table.iloc[self.rows]
-
-    def add(self, unknown: Unknown, count: int = 1) -> Values:
-        margin = (unknown.upper - unknown.lower) * 1e-3
-        start = unknown.start if math.isfinite(unknown.start) else unknown.centre
-        start = min(max(start, unknown.lower + margin), unknown.upper - margin)
-        self.unknowns += [unknown._replace(start=start)] * count
-        self.log_prior -= count * unknown.log_mass()
-        return self.tape.take(count)
-
-    def lognormal(
+    def add(
         self,
-        label: str,
-        median: float,
-        spread: float,
-        bounds: tuple[float, float] | None = None,
+        name: str,
+        of: str | None,
+        marginal: Marginal,
         start: float = math.nan,
         role: Role = "earth",
-        local: bool = False,
-    ) -> Values:
-        """A positive unknown whose logarithm has standard deviation `spread`."""
-        centre = math.log(median)
-        lower, upper = np.log(bounds) if bounds else (centre - 6 * spread, centre + 6 * spread)
-        first = math.log(start) if start > 0 else math.nan
-        return self.add(Unknown(lower, upper, centre, spread**-2, True, first, label, role, local))
+        **more: Dimension | bool | float,
+    ) -> None:
+        """One more element of the variable of this name; `more` are fields of `Unknown`."""
+        local = self.survey.kinds.get(of or "") == "diffraction"
+        fields = {"dimension": DIMENSIONS.get(name, NUMBER), "local": local, **more}
+        unknown = Unknown(Key(name, of), marginal, start, role, **fields)  # type: ignore[arg-type]
+        self.unknowns.setdefault(name, []).append(unknown)
 
-    def unknown(
-        self, key: Key, prior: Prior, start: float, cause: str = "priors", role: Role = "earth"
-    ) -> Values:
-        """A range of a positive quantity is flat in its logarithm, unless it starts at zero."""
-        lower, upper = prior.lower, prior.upper
-        local = self.survey.kinds.get(key.of or "") == "diffraction"
-        if prior.fixed:
-            return lift(lower)
-        if key.name in POSITIVE and prior.flat and lower > 0:
-            middle = math.sqrt(lower * upper)
-            return self.lognormal(str(key), middle, math.inf, (lower, upper), start, role, local)
-        lower = max(lower, 0.0) if key.name in (*POSITIVE, *NOT_NEGATIVE) else lower
-        origin, scale = (lower + upper) / 2, (upper - lower) / (2 * _HALF_RANGE)
-        centre = 0.0 if prior.flat else (prior.mean - origin) / scale
-        shape = centre, (scale / prior.sd) ** 2, False, (start - origin) / scale
-        value = origin + scale * self.add(
-            Unknown(-_HALF_RANGE, _HALF_RANGE, *shape, str(key), role, local)
-        )
-        if role == "earth" and (cause != "priors" or not prior.flat):
-            self.blame(cause, value, prior)
-        return value
+    def fix(self, name: str, of: str | None, value: float) -> None:
+        """An element that this model has no use for, at the value that changes nothing."""
+        self.add(name, of, constant(value), shown=False)
 
-    def blame(self, cause: str, value: Values, prior: Prior) -> None:
+    def add_prior(
+        self,
+        name: str,
+        of: str | None,
+        prior: Prior,
+        start: float = math.nan,
+        cause: str = "priors",
+        role: Role = "earth",
+    ) -> None:
+        """An element under a prior in the user's terms."""
+        marginal = positive(prior) if name in POSITIVE else linear(_not_negative(name, prior))
+        self.add(name, of, marginal, start, role)
+        if role == "earth" and not marginal.logarithmic:
+            self.blame(cause, Key(name, of), prior)
+
+    def believe(
+        self, name: str, of: str | None, default: Prior, start: float, cause: str = "priors"
+    ) -> None:
+        """An element under the user's prior, if there is one."""
+        prior = self.priors[Key(name, of)] = self.beliefs.get(name, of, default)
+        self.add_prior(name, of, prior, start, cause)
+
+    def blame(self, cause: str, key: Key, prior: Prior) -> None:
         """Note that this prior's width is a cause of the width of the answer."""
-        if prior.flat:
-            self.causes.append((cause, value * (12**0.5 / (prior.upper - prior.lower))))
-            return
-        standard = (value - prior.mean) / prior.sd
-        self.causes += [(cause, standard)] * (prior.mean not in (prior.lower, prior.upper))
-        if cause in ("gradient", "bedding"):  # they act mostly through their squares
-            self.causes.append((cause, square(standard) / 2**0.5))
+        if prior.flat and cause != "priors":
+            self.causes.append(Cause(cause, key, 0.0, (prior.upper - prior.lower) / 12**0.5))
+        elif prior.sd < math.inf:
+            if prior.mean not in (prior.lower, prior.upper):
+                self.causes.append(Cause(cause, key, prior.mean, prior.sd))
+            if cause in ("gradient", "bedding"):  # they act mostly through their squares
+                self.causes.append(Cause(cause, key, prior.mean, prior.sd, squared=True))
 
-    def believed(self, key: Key, default: Prior, start: float, cause: str = "priors") -> Values:
-        """A reported unknown under the user's prior, if there is one."""
-        prior = self.priors[key] = self.beliefs.get(key.name, key.of, default)
-        return self.report(key.name, [key.of], self.unknown(key, prior, start, cause))
+    def remarks(self) -> tuple[list[Notice], list[str]]:
+        """The warnings and the assumptions that are known before sampling."""
+        notices = [*self.survey.notices, *self.notices]
+        notes = [notice.message for notice in notices if notice.code in _INFORMATIVE]
+        return [n for n in notices if n.code not in _INFORMATIVE], self.assumptions + notes
 
-    def report(self, name: str, labels: Sequence[str | None], values: Operand) -> Values:
-        """Give these a name, under which the traveltimes read them and the result keeps them."""
-        keys, values = [Key(name, label) for label in labels], lift(values).spread(len(labels))
-        if self.held:
-            values = join(self.held.get(key, values[k]) for k, key in enumerate(keys))
-        return self.named.put(keys, values)
+    def samples(self, name: str) -> bool:
+        return any(not unknown.marginal.fixed for unknown in self.unknowns.get(name, ()))
 
-    @property
-    def reported(self) -> list[Key]:
-        return [key for key in self.named.slots if key.name in DIMENSIONS]
 
-    def watches(self, *names: str) -> bool:
-        return bool(self.watched & {*names, "unknowns"})
-
-    def favour(self, log_density: Values) -> None:
-        self.potentials.append(log_density)
-
-    @cached_property
-    def shapes(self) -> np.ndarray:
-        """The unknowns' lower and upper bounds, centres, precisions, and which are logarithms."""
-        return np.array([unknown[:5] for unknown in self.unknowns], float).reshape(-1, 5).T
-
-    def having(self, *roles: Role) -> np.ndarray:
-        return np.array([unknown.role in roles for unknown in self.unknowns])
+def _not_negative(name: str, prior: Prior) -> Prior:
+    lower = max(prior.lower, 0.0) if name in NOT_NEGATIVE else prior.lower
+    return Prior(lower, prior.upper, prior.mean, prior.sd)

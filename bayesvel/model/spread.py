@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvel import classical
 from bayesvel.core.errors import InputError
-from bayesvel.forward.refractors import Line
+from bayesvel.forward.line import Line
 from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Layering
 from bayesvel.survey.geometry import ground

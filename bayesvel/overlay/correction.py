@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH, TIME, VELOCITY
-from bayesvel.forward.waves import bend_of, bent
+from bayesvel.forward.closed import moveout_term, shifted_hyperbola
 from bayesvel.overlay.times import fitted
 from bayesvel.recording.gather import Gather, check_gather, in_units
 from bayesvel.view.arrivals import event_curves, ratios
@@ -54,7 +54,7 @@ def _posterior(gather: Gather, result: Result) -> Knots:
     t0 = np.array([[median("t0", label) + median("delay", label)] for label in labels])
     datum = np.array([[median("datum", label)] for label in labels])
     times = np.array([curves[label][1] for label in labels]) - median("time_zero")
-    return Knots(t0[:, 0], datum[:, 0], bend_of(times, t0, datum), median("time_zero"))
+    return Knots(t0[:, 0], datum[:, 0], moveout_term(times, t0, datum), median("time_zero"))
 
 
 def _corrected(gather: Gather, knots: Knots, stretch: float | None) -> np.ndarray:
@@ -66,7 +66,7 @@ def _corrected(gather: Gather, knots: Knots, stretch: float | None) -> np.ndarra
     corrected = np.zeros_like(gather.amplitude)
     for row, (trace, bend) in enumerate(zip(gather.amplitude, knots.bend[order].T, strict=True)):
         with np.errstate(invalid="ignore", divide="ignore"):
-            times = bent(below, datum, np.interp(vertical, knots.t0[order], bend), np.sqrt)
+            times = shifted_hyperbola(below, datum, np.interp(vertical, knots.t0[order], bend))
             source = (times - vertical[0]) / gather._interval
         keep = (source >= 0) & (source <= trace.size - 1)
         if stretch is not None:

@@ -12,7 +12,7 @@ from bayesvel import classical
 from bayesvel.core.errors import InputError, Notice
 from bayesvel.core.names import Key
 from bayesvel.model import spread
-from bayesvel.model.declare import first_choice
+from bayesvel.model.describe import first_choice
 from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Layering
 from bayesvel.survey.geometry import direction, midpoints

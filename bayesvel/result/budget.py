@@ -13,8 +13,9 @@ import pandas as pd
 from bayesvel import classical
 from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, TIME
-from bayesvel.engine.candidate import Candidate
-from bayesvel.engine.start import MOST_DENSE, newton_step
+from bayesvel.inference.candidate import Candidate
+from bayesvel.inference.density import TIMES
+from bayesvel.inference.peaks import MOST_DENSE, newton_step
 from bayesvel.result.record import number
 
 _CONTRAST = 0.1
@@ -106,26 +107,24 @@ def depth_keys(candidate: Candidate) -> list[Key]:
 
 def error_budget(candidate: Candidate, predictions: pd.DataFrame) -> list[dict[str, Any]]:
     """One entry an error: the change in each reported depth when one unit of it is present."""
-    problem, peak = candidate.problem, candidate.peak
+    problem, density, peak = candidate.problem, candidate.density, candidate.peak
     depths = depth_keys(candidate)
-    if not depths or problem.having("earth").sum() > 4 * MOST_DENSE:
+    if not depths or density.having("earth").sum() > 4 * MOST_DENSE:
         return []
     # Picks that lie exactly on the curve keep blunders and misfit out of the response.
-    exact = candidate.density.reader(problem.likelihood.times)(peak.centre).outputs[0]
-    picks, step = predictions, newton_step(candidate.density.observing(exact), peak)
-    entries, metre = [], problem.survey.units.size(LENGTH)
+    exact = density.values(peak.centre, [TIMES])[TIMES]
+    picks, step = predictions, newton_step(density.observing(exact), peak)
+    entries, (metre, tick) = [], map(problem.survey.units.size, (LENGTH, TIME))
     for term, of, per, change in _errors(candidate, picks):
         if not change.any():
             continue
         dose = 1e-3 * picks["pick_error"].min() / abs(change).max()
         up, down = (
-            candidate.density.observing(exact + sign * dose * change[problem.rows])(
-                peak.centre
-            ).gradient[0]
+            density.observing(exact + sign * dose * change / tick).at(peak.centre)[1]
             for sign in (1, -1)
         )
         points = peak.centre + np.outer([1, -1], step((up - down) / 2))
-        moved = candidate.quantities(points, np.random.default_rng(0))
+        moved = candidate.elements_of(density.values(points), np.random.default_rng(0))
         shifts = {
             key.of: number((moved[key][0] - moved[key][1]) / (2 * dose * metre)) for key in depths
         }

@@ -14,13 +14,12 @@ import pandas as pd
 
 from bayesvel.core.names import DIMENSIONS, Key
 from bayesvel.core.units import Units
-from bayesvel.engine.candidate import PREDICTED_DRAWS, spaced
-from bayesvel.engine.program import Program
 from bayesvel.forward.rays import Sketch
-from bayesvel.model.arrivals import Arrivals, Layout, Named
 from bayesvel.model.corrections import Correction, Statics, Variation
+from bayesvel.model.layout import Layout
+from bayesvel.model.priors.errors import series_of
 from bayesvel.model.problem import Draws
-from bayesvel.result.posterior import Posterior, stretched
+from bayesvel.result.posterior import PREDICTED_DRAWS, Posterior, spaced
 from bayesvel.result.record import quantiles
 from bayesvel.result.released import released_layout
 from bayesvel.result.stored import Stored
@@ -37,13 +36,15 @@ class Earth(NamedTuple):
     at: np.ndarray  # which of the posterior's draws these are, counted chain after chain
 
 
-def find_earths(posterior: Posterior) -> Iterator[Earth]:
-    shape = posterior.source.shape
-    for number, candidate in enumerate(posterior.candidates):
-        if (own := posterior.source == number).any():
-            whole = {k: candidate.draws[k] for k in candidate.problem.reported} | candidate.hidden
-            draws = {key: stretched(values, shape)[own] for key, values in whole.items()}
-            yield Earth(candidate.problem.layout, draws, np.flatnonzero(own))
+def _find_earths(posterior: Posterior) -> Iterator[Earth]:
+    for number, at in posterior.by_candidate(np.arange(posterior.source.size)):
+        candidate = posterior.candidates[number]
+        named = [key for own in candidate.density.builder.named.values() for key in own.keys]
+        kept = [k for k in named if k in candidate.draws] + [
+            k for k in candidate.elements if k.name[0] == "_"
+        ]
+        draws = {key: posterior.picked(candidate.elements[key], at) for key in kept}
+        yield Earth(candidate.problem.layout, draws, at)
 
 
 def earths_dataset(posterior: Posterior) -> "xr.Dataset":
@@ -51,31 +52,24 @@ def earths_dataset(posterior: Posterior) -> "xr.Dataset":
 
     arrays: dict[str, Any] = {}
     described: dict[str, list[Any]] = {"earths": [], "corrections": []}
-    for number, (layout, draws, at) in enumerate(find_earths(posterior)):
+    for number, (layout, draws, at) in enumerate(_find_earths(posterior)):
         own = [
             key
             for key, values in draws.items()
-            if key.name not in ("_user", "_unknowns")
-            and not (
+            if not (
                 key in posterior.draws and np.array_equal(posterior.draws[key].ravel()[at], values)
             )
         ]
         described["earths"].append({"layout": asdict(layout), "keys": own})
         table = np.array([at, *(draws[key] for key in own)])
         arrays[f"earth_{number}"] = (f"key_{number}", f"draw_{number}"), table
-    for found in posterior.main.problem.corrections:
+    for found in posterior.main.density.builder.corrections:
         fields = asdict(found)
         matrix = fields.pop("places" if isinstance(found, Statics) else "rotation")
         described["corrections"].append(fields)
         arrays[found.name] = (f"{found.name}_mode", f"{found.name}_part"), matrix
     problem = posterior.main.problem
-    picks = [
-        problem.rows,
-        problem.likelihood.sigma,
-        problem.likelihood.gaps,
-        problem.likelihood.event,
-    ]
-    arrays["picks"] = ("pick_part", "pick"), np.array(picks)
+    arrays["picks"] = ("pick_part", "pick"), np.array([problem.rows, *series_of(problem)[:3]])
     return xr.Dataset(arrays | {"json": json.dumps(described)})
 
 
@@ -138,27 +132,17 @@ class Earths:
 
     def times(self, table: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:
         """As (draw, pick). Delays that the picks did not measure are drawn from their prior."""
-        times, modes = (
-            np.empty((wanted.size, len(table))),
-            [c.modes(table) for c in self.corrections],
-        )
+        from bayesvel.model.arrivals import times_of_draws
+
+        times = np.empty((wanted.size, len(table)))
+        modes = [found.modes(table) for found in self.corrections]
         chance = np.random.default_rng(0).normal(size=(len(modes), wanted.size, 1))
         for layout, draws, place in self.chosen(wanted):
-            named, keys = (
-                Named(),
-                [key for key in draws if key.name[0] != "_" or key.name[1:] in DIMENSIONS],
-            )
-            named.put(keys)
-            total = Arrivals(named, layout)(table)
-            for found, (pick, mode, delay, _) in zip(self.corrections, modes, strict=True):
-                if found.count:
-                    amounts = named.at([Key(f"_{found.name}", at=k) for k in range(found.count)])
-                    total += amounts.gather(pick, mode, delay, len(table))
-            times[place] = Program(named.tape, total)(
-                np.array([draws[key] for key in keys]).T
-            ).outputs
-            for found, each, normal in zip(self.corrections, modes, chance, strict=True):
-                times[place] += normal[place] * draws[Key(found.name)][:, None] * each.rest
+            times[place] = times_of_draws(draws, layout, table)
+            for found, (delays, rest), normal in zip(self.corrections, modes, chance, strict=True):
+                amounts = [draws[Key(f"_{found.name}", at=k)] for k in range(found.count)]
+                times[place] += (delays @ np.reshape(amounts, (-1, place.size))).T
+                times[place] += normal[place] * draws[Key(found.name)][:, None] * rest
         return times
 
     def bands(self, table: pd.DataFrame) -> np.ndarray:

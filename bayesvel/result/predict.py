@@ -11,10 +11,9 @@ import pandas as pd
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH, TIME, Units
-from bayesvel.engine.candidate import spaced
-from bayesvel.forward.kernels.noise import draw_errors
 from bayesvel.picks import Picks, read_picks
 from bayesvel.result.earths import Earths
+from bayesvel.result.posterior import MOST_VALUES, spaced
 from bayesvel.result.predictions import pick_band
 from bayesvel.result.storage import dataset_to_table
 from bayesvel.result.stored import Stored
@@ -29,7 +28,6 @@ STATIONS = ["source_x", "source_y", "receiver_x", "receiver_y"]
 BANDS = ["lower", "predicted", "upper"]
 _OWN_COLUMNS = [*BANDS, "pick_lower", "pick_upper", "pick_error", "residual", "blunder", "surprise"]
 _OWN_COLUMNS += ["kind", "series", "file", "row", "along", "time"]
-_MOST_DRAWN = 4_000_000  # draws times picks
 
 
 class Predictor:
@@ -130,6 +128,8 @@ class Predictor:
         """The picks, and others like them for each draw (or for fewer, if they are very many)."""
         import xarray as xr
 
+        from bayesvel.forward.kernels.noise import draw_errors
+
         fitted, posterior = self.fitted, self.groups["posterior"]
         coords = {"pick": np.arange(len(fitted)), "event": ("pick", fitted["event"].to_numpy(str))}
         unit = {"unit": self.units.time}
@@ -137,7 +137,7 @@ class Predictor:
             "observed_data": xr.Dataset({"time": ("pick", fitted["time"].to_numpy(), unit)}, coords)
         }
         chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
-        kept = spaced(length, max(10, _MOST_DRAWN // (chains * len(fitted))))
+        kept = spaced(length, max(10, MOST_VALUES // (chains * len(fitted))))
         wanted, rng = (np.arange(chains)[:, None] * length + kept).ravel(), np.random.default_rng(0)
         times = fitted["predicted"].to_numpy() + np.zeros((wanted.size, 1))
         if "source_x" in fitted:

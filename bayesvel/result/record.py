@@ -13,7 +13,7 @@ from bayesvel import __version__
 from bayesvel.core.errors import Notice
 from bayesvel.core.names import DIMENSIONS, Key, dimension_names, unit_name
 from bayesvel.core.units import LENGTH, Units
-from bayesvel.engine.convergence import Mixing
+from bayesvel.inference.convergence import Mixing
 from bayesvel.picks import Picks
 from bayesvel.result.storage import FORMAT
 from bayesvel.survey.options import Spec
@@ -66,6 +66,13 @@ def heading(key: Key, units: Units, classical: Mapping[str, float]) -> dict[str,
     }
 
 
+def mixing_columns(mixing: Mixing) -> dict[str, float | None]:
+    counts = {"ess": mixing.ess, "ess_tail": mixing.ess_tail}
+    return {"rhat": number(mixing.rhat)} | {
+        k: round(n) if n > 0 else None for k, n in counts.items()
+    }
+
+
 def summary_rows(
     draws: Mapping[Key, np.ndarray],
     units: Units,
@@ -80,11 +87,10 @@ def summary_rows(
         mean = values.sum(axis=0, where=known) / known.sum(axis=0)
         sd = np.sqrt(((values - mean) ** 2).sum(axis=0, where=known) / known.sum(axis=0))
     for key, *figures in zip(keys, median, mean, sd, lower, upper, strict=True):
-        row, (rhat, ess) = heading(key, units, classical.get(key, {})), mixing(key)
+        row = heading(key, units, classical.get(key, {}))
         estimates = row.pop("classical")
         row |= zip(("median", "mean", "sd", "lower", "upper"), map(number, figures), strict=True)
-        row |= {"rhat": number(rhat), "ess": round(ess) if ess > 0 else None}
-        rows.append(row | {"classical": estimates})
+        rows.append(row | mixing_columns(mixing(key)) | {"classical": estimates})
     return rows
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, Units
-from bayesvel.model.arrivals import Layout
+from bayesvel.model.layout import Layout
 from bayesvel.model.problem import Draws
 from bayesvel.result.storage import dataset_to_table
 from bayesvel.result.stored import Stored

@@ -25,13 +25,17 @@ _BOREHOLE = "a depth from a borehole, given as a prior, would narrow it most"
 def interval_sources(posterior: Posterior) -> Shares:
     """For each depth, the share of its variance that each cause has, the largest first."""
     main, problem = posterior.main, posterior.main.problem
-    names = np.array([name for name, values in problem.causes for _ in range(len(values))], str)
-    terms = main.causes
-    for found in problem.corrections:
-        amounts = [main.hidden[Key(f"_{found.name}", at=k)].ravel() for k in range(found.count)]
-        size = np.sqrt(np.mean(main.draws[Key(found.name)] ** 2))
-        terms = np.hstack([terms, np.transpose(amounts) / size])
-        names = np.append(names, [_MODES[f"_{found.name}"]] * found.count)
+    columns, kinds = [np.empty((0, main.chains.points[..., 0].size))], []
+    for cause in (cause for cause in problem.causes if cause.key in main.elements):
+        values = main.elements[cause.key].ravel()
+        standard = ((np.log(values) if cause.logarithmic else values) - cause.mean) / cause.sd
+        columns.append(standard**2 / 2**0.5 if cause.squared else standard)
+        kinds.append(cause.name)
+    for key in (key for key in main.elements if key.name in _MODES):
+        size = np.sqrt(np.mean(main.draws[Key(key.name[1:])] ** 2))
+        columns.append(main.elements[key].ravel() / size)
+        kinds.append(_MODES[key.name])
+    terms, names = np.vstack(columns).T, np.array(kinds, str)
     terms, variances, shares = terms - terms.mean(axis=0), terms.var(axis=0), {}
     members = {str(name): names == name for name in dict.fromkeys(names)}
     for key in depth_keys(main):

@@ -1,55 +1,33 @@
 """The way out to a PyMC model, and back from one to a `Result`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
+from copy import copy
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pymc as pm
 
+from bayesvel.core.compat import drop_repeats, python_function
 from bayesvel.core.errors import InputError
-from bayesvel.core.names import Key
-from bayesvel.engine.density import Density
-from bayesvel.engine.sampler import Run, Sampler, one_thread
-from bayesvel.engine.start import find_peaks
-from bayesvel.model.bounds import draw_unknowns
-from bayesvel.model.declare import declare, first_choice
-from bayesvel.model.extension import Extension
+from bayesvel.core.machine import Run, one_thread
+from bayesvel.inference.candidate import Candidate
+from bayesvel.inference.density import Density
+from bayesvel.inference.peaks import find_peaks
+from bayesvel.inference.sampling import Chains
+from bayesvel.model.build import build_model
+from bayesvel.model.builder import Builder
+from bayesvel.model.describe import describe, first_choice
 from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Choice
-from bayesvel.model.model import build_model
-from bayesvel.model.problem import Problem
-from bayesvel.result.earths import find_earths
+from bayesvel.model.pieces.errors import picked_times
 from bayesvel.result.record import choose_seed
 from bayesvel.survey.options import Spec, validate
 from bayesvel.workflow.assemble import assemble
 from bayesvel.workflow.result import Result
-from bayesvel.workflow.search import has_alternatives, infer, infer_one
+from bayesvel.workflow.search import has_alternatives, infer, infer_one, weighed
 
-
-class _PriorDraws:
-    """Of the unknowns. A prior that joins them has no simple form, so it is sampled once."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-
-    @cached_property
-    def _pool(self) -> np.ndarray:
-        density, rng, tape = (
-            Density(self.problem, data=False),
-            np.random.default_rng(0),
-            self.problem.tape,
-        )
-        peak = find_peaks(density, rng, thorough=False)[0]
-        points = Sampler(density, peak, rng, Run()).draw(10_000).points[:, ::4]
-        values = density.reader(tape.at(tape.inputs))(points).outputs
-        return np.log(values, out=values, where=self.problem.shapes[4] > 0)
-
-    def __call__(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        if all(term.fixed for term in self.problem.potentials):
-            return draw_unknowns(self.problem.shapes, count, rng)
-        return rng.choice(self._pool, count)
+_FEWEST_DRAWS = 10
 
 
 def _choose(guesses: Guesses, wanted: int | str | None) -> Choice:
@@ -76,32 +54,108 @@ def _choose(guesses: Guesses, wanted: int | str | None) -> Choice:
 
 
 def build_candidate(guesses: Guesses, wanted: int | str | None) -> pm.Model:
-    problem = declare(guesses, _choose(guesses, wanted), frozenset({"unknowns", "time"}))
-    return build_model(guesses, problem, _PriorDraws(problem))
+    return build_model(describe(guesses, _choose(guesses, wanted))).model
 
 
-def fit_built(model: pm.Model, options: Mapping[str, object], run: Run) -> Result:
+def _builder_of(model: pm.Model, options: Mapping[str, object]) -> Builder:
+    """What built it, with the seed and the number of draws that are now wanted."""
     if late := set(options) - {"seed", "draws"}:
         raise InputError(f"{late.pop()} describes the model, so give it to build and not to fit")
-    extension = Extension(model)
-    survey, given = extension.guesses.survey, validate(Spec, options, "options")
-    spec = choose_seed(survey.spec.model_copy(update={k: getattr(given, k) for k in options}))
-    guesses, rng = (
-        replace(extension.guesses, survey=replace(survey, spec=spec)),
-        np.random.default_rng(spec.seed),
+    time = model.named_vars.get("time")
+    built = getattr(time.owner.op, "origin", None) if time in model.observed_RVs else None
+    if not isinstance(built, Builder):
+        raise InputError(
+            "fit takes a model from bayesvel.build, other than a lateral one. Sample any other "
+            "with pm.sample instead"
+        )
+    (observed,) = python_function([], [model.rvs_to_values[time]])()
+    if not np.array_equal(observed, picked_times(built)):
+        raise InputError(
+            "fit can take added terms and pm.do, but not other changes: its checks and pictures "
+            "are of the picks that build was given. Give build the new times"
+        )
+    given, builder = validate(Spec, options, "options"), copy(built)
+    spec = choose_seed(built.survey.spec.model_copy(update={k: getattr(given, k) for k in options}))
+    problem = builder.problem = copy(built.problem)
+    builder.survey = problem.survey = replace(built.survey, spec=spec)
+    problem.guesses = replace(problem.guesses, survey=problem.survey)
+    return builder
+
+
+def _note_changes(builder: Builder, model: pm.Model) -> bool:
+    """Among the assumptions. Returns whether there are any."""
+    terms = [x.name for x in (*model.basic_RVs, *model.potentials) if x.name not in builder.names]
+    varying = {variable.name for variable in (*model.free_RVs, *model.deterministics)}
+    held = [name for name in builder.named if name not in varying]
+    notes = {"The model has these terms of your own": terms, "These are held at given values": held}
+    added = [f"{words}: {', '.join(names)}." for words, names in notes.items() if names]
+    builder.problem.assumptions = [*builder.problem.assumptions, *added]
+    return bool(added)
+
+
+def _check_sizes(values: Mapping[str, np.ndarray], free: Mapping[str, Sized]) -> None:
+    for name, own in values.items():
+        if name in free and own[0, 0].size != len(free[name]):
+            raise InputError(f"the trace's {name!r} has another size, so it is not of this model")
+
+
+def _free_draws(builder: Builder, model: pm.Model, trace: object) -> dict[str, np.ndarray]:
+    """As (chain, draw, ...). Another model's trace is refused before anything is compiled."""
+    posterior, names = getattr(trace, "posterior", None), [x.name for x in model.free_RVs]
+    if posterior is None:
+        raise InputError("trace has no posterior group; give it what pm.sample returned")
+    if missing := [name for name in names if name not in posterior]:
+        raise InputError(f"the trace has no {missing[0]!r}, so it is not of this model")
+    values = {name: posterior[name].transpose("chain", "draw", ...).to_numpy() for name in names}
+    _check_sizes(values, builder.free)
+    if (count := posterior.sizes["draw"]) < _FEWEST_DRAWS:
+        raise InputError(f"the trace has {count} draws a chain, and needs {_FEWEST_DRAWS} or more")
+    return values
+
+
+def _from_trace(
+    builder: Builder, model: pm.Model, trace: object, rng: np.random.Generator
+) -> Candidate:
+    values, density = _free_draws(builder, model, trace), Density(builder, model)
+    _check_sizes(values, density.free)  # which also knows the user's own variables
+    shape = next(iter(values.values())).shape[:2]
+    with np.errstate(all="ignore"):
+        points = density.coordinates({k: x.reshape(-1, *x.shape[2:]) for k, x in values.items()})
+    if not np.isfinite(log_density := density(points)[0]).all():
+        raise InputError(
+            "some draws of the trace are impossible under this model, so it is not theirs"
+        )
+    stated = getattr(trace, "sample_stats", None)
+    stated = (
+        {} if stated is None else {k: x for k, x in stated.data_vars.items() if x.shape == shape}
     )
+    statistics = {str(name): x.to_numpy() for name, x in stated.items()}
+    density.start = points[log_density.argmax()]
+    candidate = Candidate(density, find_peaks(density, rng, thorough=False)[0])
+    chains = Chains(points.reshape(*shape, -1), statistics | {"lp": log_density.reshape(shape)})
+    candidate.keep(chains, rng)
+    return candidate
+
+
+def fit_built(model: pm.Model, trace: object, options: Mapping[str, object], run: Run) -> Result:
+    drop_repeats(model.observed_RVs)  # one from pm.do would otherwise count its picks twice
+    builder = _builder_of(model, options)
+    if trace is not None and "draws" in options:
+        raise InputError("draws cannot be given with a trace, which has its own")
+    discrete = [each.name for each in model.free_RVs if not each.dtype.startswith("float")]
+    if discrete and trace is None:
+        raise InputError(
+            f"fit cannot sample {discrete[0]!r}, which is discrete. Sample the model with "
+            "pm.sample, and give fit the trace too"
+        )
+    extended, rng = _note_changes(builder, model), np.random.default_rng(builder.survey.spec.seed)
     with one_thread():
-        posterior = infer_one(extension.declare(guesses), rng, run)
-        result = assemble(guesses, posterior, rng)
-    result._record["extended"] = bool(extension.terms or extension.held)
-    hidden: dict[str, dict[Key, np.ndarray]] = {"_user": {}, "_unknowns": {}}
-    for _, draws, at in find_earths(posterior):
-        for key in (key for key in draws if key.name in hidden):
-            hidden[key.name].setdefault(key, np.empty(posterior.source.shape)).flat[at] = draws[key]
-    variables = extension.variables(list(hidden["_user"].values()))
-    variables["unknowns"] = ("unknowns_dim_0",), np.stack([*hidden["_unknowns"].values()], axis=-1)
-    for name, (dims, values) in variables.items():
-        coords = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
-        own = result.posterior.assign({name: (("chain", "draw", *dims), values)})
-        result._groups["posterior"] = own.assign_coords(coords)
+        if trace is None:
+            posterior = infer_one(Density(builder, model), rng, run)
+        else:
+            posterior = weighed([_from_trace(builder, model, trace, rng)], [], rng)
+        result = assemble(posterior, rng, whole=True)
+    result._record["extended"] = extended
+    if discrete:  # bridge sampling needs a density
+        result._record |= {"log_evidence": None, "log_evidence_error": None}
     return result

@@ -1,5 +1,6 @@
 """Weigh fits of the same picks against each other."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,14 @@ def _fitted(result: Result) -> np.ndarray:
     table = result.predictions()
     columns = [name for name in ("time", "offset", "stacking_velocity") if name in table]
     return np.sort(table[columns].to_numpy(float), axis=0)
+
+
+def _warn_of_old_evidence(records: Mapping[str, dict]) -> None:
+    """Priors were not normalised before 0.3.0, which moves a log evidence by several units."""
+    for name, record in records.items():
+        if (release := record["versions"]["bayesvel"]).startswith(("0.1.", "0.2.")):
+            message = f"{name} is from release {release}, whose evidence is off by a constant"
+            warnings.warn(f"{message} that depends on the model. Fit it again", stacklevel=3)
 
 
 def compare(fits: Mapping[str, Result] | Sequence[Result]) -> pd.DataFrame:
@@ -36,6 +45,7 @@ def compare(fits: Mapping[str, Result] | Sequence[Result]) -> pd.DataFrame:
         own, other = _fitted(result), _fitted(named[first])
         if own.shape != other.shape or not np.allclose(own, other, rtol=1e-9, atol=0):
             raise InputError(f"{name} and {first} are not fits of the same picks in the same units")
+    _warn_of_old_evidence(records)
     evidence = pd.Series({name: record["log_evidence"] for name, record in records.items()})
     difference = evidence - evidence.max()
     table = {

@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesvel.core.compat import import_arviz
 from bayesvel.core.errors import InputError
-from bayesvel.engine.sampler import Run, one_thread
-from bayesvel.model.declare import declare, first_choice, make_guesses
+from bayesvel.core.machine import Run, one_thread
+from bayesvel.model.describe import describe, make_guesses
+from bayesvel.model.guess import Guesses
+from bayesvel.picks import Picks
 from bayesvel.result import record
 from bayesvel.result.baselines import find_baselines
 from bayesvel.result.diagnostics.events import before_fitting
 from bayesvel.survey.modelfile import read_input
+from bayesvel.survey.options import Spec
 from bayesvel.survey.survey import make_survey
-from bayesvel.workflow.assemble import assemble, split_notices
 from bayesvel.workflow.result import Result
-from bayesvel.workflow.search import infer
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -25,14 +27,29 @@ def _watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
+def _ready(picks: Picks, spec: Spec) -> Guesses:
+    """Refuse what cannot be fitted, and only then begin the slow imports."""
+    guesses = make_guesses(make_survey(picks, spec))
+    describe(guesses)
+    import_arviz()
+    return guesses
+
+
 def fit(
-    source: Any, *, progress: bool | None = None, cores: int | None = None, **options: Any
+    source: Any,
+    *,
+    trace: object = None,
+    progress: bool | None = None,
+    cores: int | None = None,
+    **options: Any,
 ) -> Result:
     """The posterior of the ground, given picks.
 
     Args:
         source: A picks file or a list of them, a TOML model file, a DataFrame or `Picks`;
             or a model from `build`, with whatever has been added to it.
+        trace: With such a model, draws of it that any sampler made, as `pm.sample` returns them.
+            They are judged and reported, and nothing is sampled.
         progress: Show progress; by default only on a terminal or in a notebook.
         cores: The most processor cores to use; by default all. The draws do not depend on it.
         **options: Any key of a model file, which it overrides: `model`, `events`, `gathers`,
@@ -47,16 +64,21 @@ def fit(
     if "pymc" in sys.modules and isinstance(source, sys.modules["pymc"].Model):
         from bayesvel.workflow.built import fit_built
 
-        return fit_built(source, options, run)
+        return fit_built(source, trace, options, run)
+    if trace is not None:
+        raise InputError("a trace needs the model that it is of: fit(build(...), trace=trace)")
     picks, spec = read_input(source, options)
     spec = record.choose_seed(spec)
     if spec.model == "lateral":
         from bayesvel.lateral import fit_lateral
 
         return Result(*fit_lateral(picks, spec, run.progress))
-    guesses, rng = make_guesses(make_survey(picks, spec)), np.random.default_rng(spec.seed)
+    guesses, rng = _ready(picks, spec), np.random.default_rng(spec.seed)
+    from bayesvel.workflow.assemble import assemble
+    from bayesvel.workflow.search import infer
+
     with one_thread():
-        return assemble(guesses, infer(guesses, rng, run), rng)
+        return assemble(infer(guesses, rng, run), rng)
 
 
 def build(source: Any, *, candidate: int | str | None = None, **options: Any) -> "pm.Model":
@@ -71,8 +93,7 @@ def build(source: Any, *, candidate: int | str | None = None, **options: Any) ->
         from bayesvel.lateral import build_lateral
 
         return build_lateral(picks, spec)
-    guesses = make_guesses(make_survey(picks, spec))
-    declare(guesses, first_choice(guesses), sketchy=True)  # to refuse before the slow imports
+    guesses = _ready(picks, spec)
     from bayesvel.workflow.built import build_candidate
 
     return build_candidate(guesses, candidate)
@@ -86,7 +107,7 @@ def classical_summary(source: Any, **options: Any) -> dict[str, Any]:
 
         return classical_lateral(picks, spec)
     guesses = make_guesses(make_survey(picks, spec))
-    notices, _ = split_notices(declare(guesses, first_choice(guesses), sketchy=True))
+    notices, _ = describe(guesses).remarks()
     remarks = [notice.message for notice in guesses.survey.notices if notice not in notices]
     found, units = find_baselines(guesses), guesses.survey.units
     rows = [record.heading(key, units, found.values[key]) for key in record.in_order(found.values)]

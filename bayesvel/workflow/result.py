@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-_ARVIZ_GROUPS = ("posterior", "sample_stats", "prior")
+_ARVIZ_GROUPS = ("posterior", "sample_stats", "log_likelihood", "prior")
 
 
 class Result(Stored):
@@ -33,7 +33,9 @@ class Result(Stored):
 
     @property
     def trace(self) -> Any:
-        """Posterior, prior, sampler statistics, the picks and their predictive draws, for ArviZ."""
+        """For ArviZ and PyMC: the posterior, sampler statistics, log likelihood, prior, the picks
+        and their predictive draws. A term of the log likelihood is one pick, given those before it.
+        """
         from bayesvel.core.compat import as_trace
 
         groups = {name: self._groups[name] for name in _ARVIZ_GROUPS if name in self._groups}

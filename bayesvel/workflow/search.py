@@ -9,25 +9,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesvel.core.names import Key
-from bayesvel.engine.candidate import Candidate, find_candidates
-from bayesvel.engine.evidence import Evidence
-from bayesvel.engine.parting import parted
-from bayesvel.engine.sampler import Run
-from bayesvel.model.declare import declare, first_choice, order_matters, with_hosts
+from bayesvel.core.machine import Run
+from bayesvel.inference.candidate import Candidate
+from bayesvel.inference.density import Density
+from bayesvel.inference.evidence import Evidence
+from bayesvel.inference.peaks import find_peaks
+from bayesvel.inference.splitting import split
+from bayesvel.model.build import build_model
+from bayesvel.model.describe import describe, first_choice, with_hosts
 from bayesvel.model.guess import Guesses
-from bayesvel.model.layering import HALF_SPACE, Choice, Layering, find_layering
-from bayesvel.model.problem import Draws, Problem
-from bayesvel.result.posterior import NEGLIGIBLE, Posterior, stretched
+from bayesvel.model.layering import Choice, Layering, find_layering
+from bayesvel.model.priors.layers import order_matters
+from bayesvel.result.posterior import NEGLIGIBLE, Posterior
+from bayesvel.workflow.mixture import comparable, mixed_draws
 
 _PLAUSIBLE = 6.0  # how far a rough log evidence may trail the best and still be sampled
 _MOST_CANDIDATES = 8
-_MOST_PARTINGS = 3
+_MOST_SPLITS = 3
 _MOST_ADDED = 3  # layers that `auto` may add
 _LAYER_PENALTY = math.log(2)  # each added layer halves the prior probability
 _HOPELESS, _FAR_APART = 1.03, 1.1  # R-hats
 _CLEAR = math.log(10)
-_ACROSS_LAYERINGS = ("depth", "depth_at_shot", "elevation", "average_velocity", "x", "y")
+
+
+def _candidates(
+    density: Density, rng: np.random.Generator, thorough: bool = True
+) -> list[Candidate]:
+    return [Candidate(density, peak) for peak in find_peaks(density, rng, thorough)]
 
 
 def _score(candidate: Candidate) -> float:
@@ -50,9 +58,8 @@ def _over_hosts(guesses: Guesses, choice: Choice, rng: np.random.Generator) -> l
     def score(hosts: dict[str, int]) -> float:
         key = tuple(hosts.values())
         if key not in tried:
-            tried[key] = find_candidates(
-                declare(guesses, replace(choice, hosts=hosts)), rng, not tried
-            )
+            builder = build_model(describe(guesses, replace(choice, hosts=hosts)))
+            tried[key] = _candidates(Density(builder), rng, thorough=not tried)
         return _total(tried[key])
 
     best, losses = dict(choice.hosts), {}
@@ -158,50 +165,17 @@ def _main(candidates: list[Candidate]) -> Candidate:
     return max(next(g for g in groups.values() if _total(g) > best - _CLEAR), key=_score)
 
 
-def _half_space_unseen(main: Candidate, candidates: list[Candidate], weights: np.ndarray) -> bool:
-    """Under scatterers it is in the model only in case one of them lies in it."""
-    if Key("velocity", HALF_SPACE) not in main.draws or main.problem.survey.labels("head", "first"):
-        return False
-    return weights[[c.layers - 1 in c.choice.hosts.values() for c in candidates]].sum() < NEGLIGIBLE
-
-
-def _mixed(
-    main: Candidate, candidates: list[Candidate], weights: np.ndarray, rng: np.random.Generator
-) -> tuple[Draws, dict[str, np.ndarray], np.ndarray]:
-    """Models with other layers lend only the quantities that mean the same in both."""
-    shape = candidates[int(weights.argmax())].chains.statistics["lp"].shape
-    draws = {key: np.array(stretched(values, shape)) for key, values in main.draws.items()}
-    statistics = {name: stretched(values, shape) for name, values in main.chains.statistics.items()}
-    source = rng.choice(len(candidates), shape, p=weights / weights.sum())
-    alike = np.array([c.problem.layout.layers == main.problem.layout.layers for c in candidates])
-    stand_in = rng.choice(len(candidates), shape, p=weights * alike / weights[alike].sum())
-    within = np.where(alike[source], source, stand_in)
-    events = main.problem.survey.kinds
-    for number, candidate in enumerate(candidates if len(candidates) > 1 else ()):
-        for key in draws.keys() & candidate.draws.keys():
-            chosen = (
-                source if key.name in _ACROSS_LAYERINGS and key.of in events else within
-            ) == number
-            draws[key][chosen] = stretched(candidate.draws[key], shape)[chosen]
-        for name, values in statistics.items():
-            own = stretched(candidate.chains.statistics[name], shape)
-            values[within == number] = own[within == number]
-    if _half_space_unseen(main, candidates, weights):
-        del draws[Key("velocity", HALF_SPACE)]
-    return draws, statistics, source
-
-
 def _parts(candidate: Candidate) -> list[Candidate]:
-    divisible = candidate.torn and len(candidate.density.factors) < _MOST_PARTINGS
-    return parted(candidate) if divisible else []
+    divisible = candidate.torn and len(candidate.density.sides) < _MOST_SPLITS
+    return split(candidate) if divisible else []
 
 
 def _settle(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[Candidate]:
     """Sample until it converges; or return its parts, if its chains keep to separate peaks."""
     if not (parts := _parts(candidate) if candidate.convergence.rhat > _FAR_APART else []):
-        candidate.try_harder(rng, patient=False)
+        candidate.try_harder(rng, run, patient=False)
     if not (parts := parts or _parts(candidate)):
-        candidate.try_harder(rng)
+        candidate.try_harder(rng, run)
         return [candidate]
     for part in parts:
         part.sample(rng, run)
@@ -228,18 +202,21 @@ def _settled(candidates: list[Candidate], rng: np.random.Generator, run: Run) ->
         candidates = [*candidates[:at], *_settle(waiting[0], rng, run), *candidates[at + 1 :]]
 
 
-def _finish(
-    candidates: list[Candidate], dropped: list[Candidate], rng: np.random.Generator, run: Run
+def weighed(
+    candidates: list[Candidate], dropped: list[Candidate], rng: np.random.Generator
 ) -> Posterior:
-    candidates = _settled(candidates, rng, run)
+    """Each draw is from one of these, chosen by their weights."""
     weights, main = _weights(candidates), _main(candidates)
     layers = np.unique([candidate.layers for candidate in candidates])
     evidence = Evidence(
         _total(candidates) - float(np.logaddexp.reduce(-_LAYER_PENALTY * layers)),
         float(np.linalg.norm(weights * [candidate.evidence.error for candidate in candidates])),
     )
-    mixed = _mixed(main, candidates, weights, rng)
-    return Posterior(main, candidates, weights, *mixed, evidence, dropped)
+    chances = weights * [comparable(candidate, main) for candidate in candidates]
+    shape = candidates[int(chances.argmax())].chains.points.shape[:2]
+    source = rng.choice(len(candidates), shape, p=chances / chances.sum())
+    draws = mixed_draws(main, candidates, source)
+    return Posterior(main, candidates, weights, draws, source, evidence, dropped)
 
 
 def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
@@ -251,15 +228,15 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
         needed = _main(candidates).layers
         doubtful = [c for c in candidates if c.layers > needed and c.convergence.rhat > _HOPELESS]
         for candidate in doubtful:
-            candidate.try_harder(rng, patient=False)
+            candidate.try_harder(rng, run, patient=False)
         dropped = [c for c in doubtful if c.convergence.rhat > _HOPELESS]
         candidates = [c for c in candidates if c not in dropped]
-    return _finish(candidates, dropped, rng, run)
+    return weighed(_settled(candidates, rng, run), dropped, rng)
 
 
-def infer_one(problem: Problem, rng: np.random.Generator, run: Run) -> Posterior:
+def infer_one(density: Density, rng: np.random.Generator, run: Run) -> Posterior:
     """With its layers and hosts as they are."""
-    return _finish(_sampled(find_candidates(problem, rng), rng, run), [], rng, run)
+    return weighed(_settled(_sampled(_candidates(density, rng), rng, run), rng, run), [], rng)
 
 
 def has_alternatives(guesses: Guesses) -> bool:

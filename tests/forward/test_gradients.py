@@ -18,7 +18,7 @@ def rows(*layers):
 
 
 def times(kernel, each):
-    return kernel([], each, np.zeros(each.shape[1]))
+    return kernel([], each, np.full(each.shape[1], len(each) // 3 - 1))
 
 
 def sliced(*layers, count=2000):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from bayesvel.forward.kernels.noise import pick_errors
+from bayesvel.forward.kernels.noise import pick_errors, pick_terms
 
 
 def density(shared, residual, along, event=None, sigma=None):
@@ -22,6 +22,14 @@ def test_without_blunders_it_is_the_dense_normal_density():
     covariance = 1.5**2 * np.outer(sigma, sigma) * (0.75 * smooth + 0.25 * np.eye(40))
     found = density([3, 6, 2, 0, 1.5, 1], residual, along, sigma=sigma)[0][0]
     assert found == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(residual))
+
+
+@pytest.mark.parametrize("rate", [0, 0.1])
+def test_a_pick_s_term_is_its_density_given_those_before(rate):
+    shared, residual = np.array([20, 5, 1, rate, 1.3, 1]), np.array([0.3, 4.0, 0.5, -0.2])
+    wholes = [density(shared, residual[:n], np.arange(float(n)))[0][0] for n in range(1, 5)]
+    terms = pick_terms(shared, [residual, np.ones(4), [-1, 1, 1, 1]], np.zeros(4, int))[2]
+    assert terms.cumsum() == pytest.approx(wholes)
 
 
 def test_with_blunders_it_is_still_a_density():

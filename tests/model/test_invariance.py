@@ -3,12 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import density_of
 
-from bayesvel.engine.density import Density
-from bayesvel.engine.start import find_peaks
-from bayesvel.model.declare import declare, first_choice, make_guesses
-from bayesvel.survey.modelfile import read_input
-from bayesvel.survey.survey import make_survey
+from bayesvel.inference.peaks import find_peaks
 
 
 def line(kind, seed):
@@ -27,11 +24,13 @@ def line(kind, seed):
 
 def peak(kind, columns, order=slice(None)):
     picks = pd.DataFrame(columns).iloc[order]
-    guesses = make_guesses(make_survey(*read_input(picks, {"model": kind})))
-    density = Density(declare(guesses, first_choice(guesses)))
-    found = find_peaks(density, np.random.default_rng(0), thorough=False)[0]
-    depth = density.reader(density.problem.named.get("depth", ["R1"]))
-    return found.height, depth(found.centre).outputs[0, 0]
+    density = density_of(picks, model=kind)
+    found, units = (
+        find_peaks(density, np.random.default_rng(0), False)[0],
+        density.builder.survey.units,
+    )
+    depth = density.values(found.centre)["depth"][0] * units.size((1, 0))
+    return found.log_density - len(picks) * np.log(units.size((0, 1))), depth
 
 
 @pytest.mark.parametrize("kind", ["layers", "diffraction"])

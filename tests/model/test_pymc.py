@@ -1,86 +1,162 @@
-"""The built model, as a PyMC user would use it."""
+"""The built model and the trace, as a PyMC user would use them."""
+
+import copy
+from types import SimpleNamespace
 
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
-from support import model_file, reflections, row
+from pytensor.compile import Mode
+from pytensor.graph.traversal import ancestors
+from scipy.special import logsumexp
+from scipy.stats import qmc
+from support import density_of, evaluated, fit_uniform, model_file, reflections, row
 
 import bayesvel as bv
-from bayesvel.engine.density import Density
+from bayesvel import forward
 
-pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 PICKS = reflections([1500], [50], {1: np.arange(10.0, 200, 10)}, 5e-4)
-QUICK = {"mode": "FAST_COMPILE"}
+PLAIN = {"ground": "uniform", "noise": "white"}
+QUICK = {"mode": Mode("py", "merge")}  # which compiles nothing
 
 
-def log_density(model, **options):
-    return model.compile_logp(**options, **QUICK)(model.initial_point())
+def ops(variable):
+    return {str(each.owner.op) for each in ancestors([variable]) if each.owner}
 
 
-@pytest.mark.parametrize("name", ["aquifer", "dipping", "fraser", "moho", "record-25"])
-def test_it_has_the_density_that_the_engine_samples(name):
-    model = bv.build(model_file(name))
-    problem = model.rvs_to_transforms[model["unknowns"]].problem
-    density, rng = Density(problem), np.random.default_rng(0)
-    function, differences = model.compile_logp(jacobian=True, **QUICK), []
-    for _ in range(3):
-        point = density.start + rng.normal(0, 0.003, density.size)
-        differences.append(function({"unknowns_soft__": point}) - density(point).density[0])
-    assert np.ptp(differences) < 0.02  # the model has soft edges where no draw comes
+@pytest.mark.parametrize("name", ["aquifer", "fraser", "warr"])
+def test_fit_samples_the_density_of_the_built_model(name):
+    density, rng = density_of(model_file(name)), np.random.default_rng(0)
+    model, sizes = density.model, np.cumsum([len(own) for own in density.free.values()])
+    function = model.compile_logp(**QUICK)
+    for point in density.start + rng.normal(0, 0.01, (3, density.size)):
+        parts = zip(density.free, np.split(point, sizes), strict=False)
+        values = {
+            model.rvs_to_values[model[k]].name: x if model[k].ndim else x[0] for k, x in parts
+        }
+        assert density.at(point)[0] == pytest.approx(function(values), abs=1e-6)
 
 
-def test_named_quantities_lie_upstream_of_the_times():
-    model = bv.build(PICKS)
+def test_it_reads_as_the_physics_and_runs_on_the_public_operators():
+    model = bv.build(model_file("aquifer"))
     assert [variable.name for variable in model.observed_RVs] == ["time"] and not model.potentials
+    assert {"velocity", "thickness", "time_zero", "bedding"} <= {x.name for x in model.free_RVs}
+    assert model.named_vars_to_dims["velocity"] == ("layer",)
+    assert "distance_scale ~ Normal(1, 0.003)" in str(model)
+    assert "FlatRay" in ops(model["time"]) & ops(forward.reflection_time([1.0], [1.0], [1.0]))
+    assert model["unknowns"] in model.deterministics
     graph = pm.model_to_graphviz(model).source
-    assert all(
-        edge in graph
-        for edge in ("velocity -> velocity_top", "velocity_top -> time", "depth -> time")
+    edges = (
+        "velocity -> velocity_top",
+        "velocity_top -> time",
+        "thickness -> depth",
+        "depth -> time",
     )
-    true, wrong = (pm.do(model, {"velocity": np.array([speed])}) for speed in (1500.0, 1700.0))
-    assert log_density(true, vars=[true["time"]]) > log_density(wrong, vars=[wrong["time"]]) + 10
-    held = bv.fit(true, seed=1)
-    assert (held.draws("velocity") == 1500).all() and row(held, "depth", "R1")[
-        "median"
-    ] == pytest.approx(50, rel=0.02)
+    assert all(edge in graph for edge in edges)
+
+
+@pytest.mark.parametrize(
+    ("layers", "options"),
+    [(2, {}), (4, {}), (3, {"increasing": True}), (2, {"priors": {"velocity": "soil"}})],
+)
+def test_the_prior_of_the_velocities_integrates_to_one(layers, options):
+    offsets = dict.fromkeys(range(1, layers + 1), np.arange(5.0, 100, 10))
+    picks = reflections(400 + 50 * np.arange(layers), [20] * layers, offsets, 1e-4)
+    velocity, value = bv.build(picks, **PLAIN, **options)["velocity"], pt.dvector()
+    function = pm.compile([value], pm.logp(velocity, value), **QUICK)
+    lower, upper = np.log([100, 700] if "priors" in options else [50, 14_000])
+    logs = lower + (upper - lower) * qmc.Sobol(layers, seed=0).random(4096)
+    mass = logsumexp([function(np.exp(x)) + x.sum() for x in logs])
+    assert mass + layers * np.log(upper - lower) - np.log(len(logs)) == pytest.approx(0, abs=0.1)
 
 
 def test_prior_draws_honour_what_is_known():
     with bv.build(PICKS, priors={"depth": "50 ± 1 m", "velocity": "1400 to 1600 m/s"}):
         drawn = pm.sample_prior_predictive(400, random_seed=1, compile_kwargs=QUICK)
     assert drawn.prior["depth"].std() == pytest.approx(1, rel=0.15)
-    assert drawn.prior_predictive["time"].median(("chain", "draw")).to_numpy() == pytest.approx(
-        PICKS["time_s"], rel=0.02
+    assert 1400 < drawn.prior["velocity"].min() < drawn.prior["velocity"].max() < 1600
+    median = drawn.prior_predictive["time"].median(("chain", "draw")).to_numpy()
+    assert median == pytest.approx(PICKS["time_s"], rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["aquifer", "fraser"])
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_pymc_and_arviz_take_the_trace_of_a_fit(example, name):
+    result, model = example(name), bv.build(model_file(name))
+    trace, fitted = result.trace, result.predictions()
+    assert {variable.name for variable in model.free_RVs} <= set(trace.posterior.data_vars)
+    few = trace.sel(draw=slice(0, 40))
+    drawn = pm.sample_posterior_predictive(few, model, progressbar=False, compile_kwargs=QUICK)
+    assert model.logp().ndim == 0 and model.observed_RVs.count(model["time"]) == 1
+    miss = drawn.posterior_predictive["time"] - fitted["time"].to_numpy()
+    assert 0.3 < float(abs(miss).median()) / fitted["pick_error"].median() < 3
+    assert trace.log_likelihood["time"].shape == (*trace.sample_stats["lp"].shape, len(fitted))
+    assert az.loo(trace, pointwise=True).pareto_k.size == len(fitted)
+    assert (az.plot_ppc_dist if hasattr(az, "plot_ppc_dist") else az.plot_ppc)(trace) is not None
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", ["aquifer", "fraser"])
+def test_the_terms_add_up_to_pymc_s_likelihood_and_the_quantities_follow(example, name):
+    trace, model = example(name).trace, bv.build(model_file(name))
+    values = {x.name: np.asarray(trace.posterior[x.name][1, 7]) for x in model.free_RVs}
+    total = sum(
+        pm.logp(x, model.rvs_to_values[x], warn_rvs=False).sum() for x in model.observed_RVs
     )
+    total, depth, top = evaluated(model, [total, model["depth"], model["velocity_top"]], values)
+    assert float(trace.log_likelihood["time"][1, 7].sum()) == pytest.approx(total, abs=1e-3)
+    assert depth == pytest.approx(trace.posterior["depth"][1, 7].to_numpy())
+    assert top == pytest.approx(trace.posterior["velocity_top"][1, 7].to_numpy())
 
 
-def test_a_borehole_narrows_the_report_and_predictive_draws_follow(tmp_path):
-    with bv.build(PICKS) as model:
-        pm.Normal("borehole", model["depth"][0], 0.2, observed=50.5)
+def test_any_sampler_s_draws_become_a_result(example):
+    ours, model = example("aquifer"), bv.build(model_file("aquifer"))
+    again = bv.fit(model, trace=ours.trace)
+    for key in ("median", "lower", "upper", "ess", "ess_tail"):
+        assert row(again, "depth", "R2")[key] == pytest.approx(row(ours, "depth", "R2")[key])
+    assert again.to_dict()["log_evidence"] == pytest.approx(ours.to_dict()["log_evidence"], abs=0.7)
+    assert again.converged and not again.to_dict()["extended"]
+    assert again.posterior["unknowns"].shape[2] == density_of(model_file("aquifer")).size
+    diverged = copy.deepcopy(ours.trace)
+    diverged.sample_stats["diverging"].data[0, :30] = True
+    (warning,) = bv.fit(model, trace=diverged).warnings
+    assert warning.code == "not-converged" and "30 of" in warning.message
+    for other, trace, cause in (
+        (model, ours.trace.sel(draw=slice(0, 4)), "5 draws a chain"),
+        (model, ours.posterior, "no posterior group"),
+        (bv.build(model_file("crust")), ours.trace, "not of this model"),
+        (bv.build(model_file("aquifer"), free="offset_shift"), ours.trace, "no 'offset_shift'"),
+        (bv.build(model_file("aquifer"), priors={"velocity": "shale"}), ours.trace, "impossible"),
+        (model_file("aquifer"), ours.trace, "needs the model"),
+    ):
+        with pytest.raises(bv.InputError, match=cause):
+            bv.fit(other, trace=trace)
+
+
+@pytest.mark.slow
+def test_a_borehole_narrows_the_report_and_a_variable_can_be_held(tmp_path):
+    with pm.do(bv.build(PICKS, **PLAIN), {"velocity": np.array([1500.0])}) as model:
+        pm.Normal("borehole", model["depth"][0], 0.01, observed=50.05)
         conductivity = pm.LogNormal("conductivity", 0, 0.5)
         pm.Deterministic("transmissivity", conductivity * model["thickness"][0])
-        result = bv.fit(model, seed=1)
-        drawn = pm.sample_posterior_predictive(
-            result.trace, progressbar=False, compile_kwargs=QUICK
-        )
-    same = row(bv.fit(PICKS, priors={"depth": "50.5 ± 0.2 m"}, seed=1), "depth", "R1")
-    assert row(result, "depth", "R1")["mean"] == pytest.approx(same["mean"], abs=0.04)
-    assert row(result, "depth", "R1")["sd"] == pytest.approx(same["sd"], rel=0.12)
-    assert np.log(result.posterior["transmissivity"] / 50.5).std() == pytest.approx(0.5, rel=0.12)
+    model.observed_RVs.append(model["borehole"])  # as PyMC 5's predictive sampling does
+    result = bv.fit(model, seed=1)
+    priors = {"depth": "50.05 ± 0.01 m", "velocity": "1500 m/s"}
+    found, same = (row(r, "depth", "R1") for r in (result, bv.fit(PICKS, priors=priors, **PLAIN)))
+    assert (result.draws("velocity") == 1500).all() and result.to_dict()["extended"]
+    assert found["mean"] == pytest.approx(same["mean"], abs=0.003)
+    assert found["sd"] == pytest.approx(same["sd"], rel=0.2)
+    assert np.log(result.posterior["transmissivity"] / 50).std() == pytest.approx(0.5, rel=0.15)
     result.save(tmp_path)
     assert "borehole" in (tmp_path / "report.html").read_text("utf-8")
-    for times in (
-        drawn.posterior_predictive["time"],
-        bv.load(tmp_path).trace.posterior_predictive["time"],
-    ):
-        miss = times - PICKS["time_s"].to_numpy()
-        assert 2e-4 < abs(miss).median() < 1e-3
-    assert (az.plot_ppc_dist if hasattr(az, "plot_ppc_dist") else az.plot_ppc)(
-        result.trace
-    ) is not None
-    plt.close("all")
+    assert "conductivity" in bv.load(tmp_path).trace.posterior
+    wider = result.posterior["conductivity"].expand_dims(well=2, axis=-1)
+    other = SimpleNamespace(posterior=result.posterior.assign(conductivity=wider))
+    with pytest.raises(bv.InputError, match="'conductivity' has another size"):
+        bv.fit(model, trace=other)
 
 
 def test_changes_that_fit_would_ignore_are_refused():
@@ -95,24 +171,59 @@ def test_changes_that_fit_would_ignore_are_refused():
         bv.fit(bv.build(PICKS), noise="white")
     with pytest.raises(bv.InputError, match="from bayesvel"):
         bv.fit(pm.Model())
-
-
-def test_build_names_the_candidates_that_fit_averages():
-    with pytest.warns(UserWarning, match=r"1: 2 layers \(layer 1, R1\)"):
-        assert bv.build(PICKS, layers="auto", seed=1).coords["layer"] == ("R1",)
-    assert bv.build(PICKS, layers="auto", seed=1, candidate=1).coords["layer"] == ("layer 1", "R1")
     with pytest.raises(bv.InputError, match="no candidate 1"):
         bv.build(PICKS, candidate=1)
 
 
 @pytest.mark.slow
+def test_each_draw_is_one_earth_and_build_names_the_candidates():
+    picks = reflections([900], [20], {1: np.arange(1.0, 25)}, 2e-4)
+    result = fit_uniform(picks, layers="auto", seed=1)
+    posterior, weights = result.posterior, [c["weight"] for c in result.to_dict()["candidates"]]
+    shares = np.bincount(posterior["candidate"].to_numpy().ravel(), minlength=len(weights))
+    assert shares / shares.sum() == pytest.approx(weights, abs=0.05) and max(weights) < 0.95
+    np.testing.assert_allclose(posterior["thickness"].cumsum("layer"), posterior["depth"])
+    time = (2 * posterior["thickness"] / posterior["velocity"]).sum("layer")
+    np.testing.assert_allclose(time, result.draws("t0", "R1"))
+    with pytest.warns(UserWarning, match=r"1: 2 layers \(layer 1, R1\)"):
+        assert bv.build(picks, layers="auto", ground="uniform", seed=1).coords["layer"] == ("R1",)
+
+
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
-def test_pymc_samples_it_in_several_processes_to_the_same_answer():
-    options = {"noise": "white", "priors": {"gradient": "none"}}
-    with bv.build(PICKS, **options):
-        trace = pm.sample(
-            300, tune=300, chains=2, cores=2, random_seed=1, nuts_sampler="pymc", progressbar=False
-        )
-    ours = row(bv.fit(PICKS, seed=1, **options), "depth", "R1")
-    assert trace.posterior["depth"].mean() == pytest.approx(ours["mean"], abs=0.4 * ours["sd"])
-    assert trace.posterior["depth"].std() == pytest.approx(ours["sd"], rel=0.25)
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+def test_pymc_samples_it_to_the_same_answer(sampler):
+    source, options = (model_file("aquifer"), {}) if sampler == "nutpie" else (PICKS, PLAIN)
+    model = bv.build(source, **options)
+    trace = pm.sample(model=model, nuts_sampler=sampler, random_seed=1, progressbar=False)
+    theirs = bv.fit(model, trace=trace)
+    found, ours = (row(r, "depth", "R1") for r in (theirs, bv.fit(source, seed=1, **options)))
+    assert found["rhat"] < 1.03
+    assert found["median"] == pytest.approx(ours["median"], abs=0.3 * ours["sd"])
+    assert found["sd"] == pytest.approx(ours["sd"], rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("aquifer", {"layers": 3, "increasing": True, "free": ["receiver_statics", "delay"]}),
+        ("aquifer", {"priors": {"R1": {"velocity": "400 m/s"}, "R2": {"depth": "20 ± 1 m"}}}),
+        ("bedrock", {"layers": 3, "priors": {"layer 2": {"depth": "8 ± 2 m", "at": "30 m"}}}),
+        ("bedrock", {"relief": False, "dip": True, "layers": 3}),
+        ("fraser", {"out_of_plane": True, "ground": "uniform", "noise": "white"}),
+        ("moho", {"priors": {"velocity": "crust", "thickness": "2 to 25 km"}}),
+        ("rebar", {"velocities": "each", "target": "pipe"}),
+        ("rebar", {"velocities": "each", "priors": {"velocity": "concrete"}}),
+        ("record-25", {"datums": "each"}),
+        ("warr", {"priors": {"R1": {"pick_error": "0.5 ns"}}}),
+    ],
+)
+def test_rarer_models_start_where_they_have_a_density(name, options):
+    model = bv.build(model_file(name), **options)
+    start = pm.initial_point.make_initial_point_expression(
+        free_rvs=model.free_RVs, rvs_to_transforms=model.rvs_to_transforms, initval_strategies={}
+    )
+    values = dict(zip((x.name for x in model.free_RVs), evaluated(model, start, {}), strict=True))
+    given = model.rvs_to_values | {x: x for x in model.free_RVs}
+    terms = [pm.logp(x, given[x], warn_rvs=False).sum() for x in model.basic_RVs]
+    assert all(np.isfinite(x).all() for x in evaluated(model, terms + model.potentials, values))

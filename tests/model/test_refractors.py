@@ -4,13 +4,13 @@ import importlib
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 import pytest
 from support import ROOT, codes, field_file, near, row
 
 import bayesvel as bv
-from bayesvel.engine.program import Program
-from bayesvel.forward.refractors import Layer, Line, Refractors
-from bayesvel.forward.tape import Tape, lift
+from bayesvel.core.compat import python_function
+from bayesvel.forward import Line, relief_time
 
 GEOPHONES, SHOTS = 3.0 * np.arange(24), [-1.5, 22.5, 46.5, 70.5]
 
@@ -49,23 +49,21 @@ def result(picks):
 
 
 def refracted(picks, interfaces, speeds):
-    """A program for the times, whose inputs scale each layer's top, gradient and vertical time."""
-    x, tape, layers = np.arange(-6, 77, 2.0), Tape(), []
+    """The times and their sum's gradient, by factors on each top, gradient and vertical time."""
+    x, factors, layers = np.arange(-6, 77, 2.0), pt.dvector(), []
     z = [level(x) - np.gradient(np.gradient(level(x))) / 8 for level in (ground, *interfaces)]
     for (top, gain), thickness in zip(speeds, [*np.diff(z, axis=0), x[:0]], strict=True):
-        gain, factor = gain + 1e-6, tape.take(3)
+        gain, factor = gain + 1e-6, factors[3 * len(layers) :]
         time = np.log1p(gain * thickness / top) / gain
-        time = factor[2] * time if time.size else lift([])
-        layers.append(Layer(factor[0] * np.full(x.size, top), factor[1] * gain, time))
+        layers.append((factor[0] * np.full(x.size, top), factor[1] * gain, factor[2] * time))
     line = Line(x[0], 2.0, z[0], np.diff(z, axis=0).mean(axis=1), 1e-4)
     ends = [
         np.array([picks[f"{end}_x_m"], -picks[f"{end}_elevation_m"]])
         for end in ("source", "receiver")
     ]
-    times = Refractors(tape, line, layers, lift(1.0), lift(1.0)).times(
-        *ends, np.full(len(picks), -1)
-    )
-    return Program(tape, times, times.sum())
+    tops, gains, down = zip(*layers, strict=True)
+    times = relief_time(line, tops, gains, down[:-1], *ends)
+    return python_function([factors], [times, pt.grad(times.sum(), factors)])
 
 
 @pytest.mark.parametrize(
@@ -78,15 +76,15 @@ def refracted(picks, interfaces, speeds):
 )
 def test_times_are_those_of_an_eikonal_solver(trace, interfaces, speeds):
     picks = trace(interfaces, speeds)
-    program = refracted(picks, interfaces, speeds)
-    one = np.ones(program.size)
-    miss = program(one).outputs[0] - picks["time_s"]
+    function, one = refracted(picks, interfaces, speeds), np.ones(3 * len(speeds))
+    miss = function(one)[0] - picks["time_s"]
     assert np.sqrt(np.mean(miss**2)) < 2.5e-4  # of times up to 50 ms
     steps = 1e-6 * np.eye(one.size)
-    differences = (program(one + steps).density - program(one - steps).density) / 2e-6
-    assert program(one).gradient[0] == pytest.approx(differences, rel=1e-4, abs=1e-6)
+    differences = [(function(one + x)[0].sum() - function(one - x)[0].sum()) / 2e-6 for x in steps]
+    assert function(one)[1] == pytest.approx(differences, rel=1e-4, abs=1e-6)
 
 
+@pytest.mark.long
 def test_the_section_follows_the_rock_where_a_plane_cannot(result, picks):
     section = result.section()
     assert list(section) == ["of", "x", "surface", "median", "lower", "upper"]
@@ -111,11 +109,13 @@ def test_the_section_follows_the_rock_where_a_plane_cannot(result, picks):
     assert np.std(np.diff(planar["surface"] - planar["median"]) / np.diff(planar["x"])) < 0.005
 
 
+@pytest.mark.long
 def test_a_plane_refractor_does_not_suggest_relief(trace):
     picks = trace([lambda x: -95 + 0.02 * x], [(400, 0), (2500, 0)], error=3e-4)
     assert "relief-unfitted" not in codes(bv.fit(picks, dip=True, seed=1))
 
 
+@pytest.mark.slow
 def test_a_saved_result_predicts_shots_that_were_never_fired(result, trace, tmp_path):
     result.save(tmp_path)
     loaded = bv.load(tmp_path)
@@ -131,6 +131,7 @@ def test_a_saved_result_predicts_shots_that_were_never_fired(result, trace, tmp_
     assert beyond > 3 * inside
 
 
+@pytest.mark.long
 def test_boreholes_narrow_the_whole_section(result, picks):
     holes = [{"depth": f"{rock(x) - ground(x)} ± 0.05 m", "at": f"{x} m"} for x in (15.0, 51.0)]
     drilled = bv.fit(picks, relief=True, seed=1, priors={"layer 1": holes})
@@ -140,7 +141,7 @@ def test_boreholes_narrow_the_whole_section(result, picks):
     assert "Borehole" in [t.get_text() for t in bv.view.section(drilled).get_legend().get_texts()]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_named_head_waves_give_two_interfaces(trace):
     interfaces, speeds = [lambda x: ground(x) + 2, lambda x: rock(x) + 3], [(400, 0), (1200, 0)]
     direct = trace([lambda x: ground(x) + 1], [(400, 0), (400, 0)], error=2e-4)
@@ -163,17 +164,15 @@ def test_named_head_waves_give_two_interfaces(trace):
         assert np.median((own["upper"] - own["lower"]) / truth) < 0.4
 
 
-@pytest.mark.slow
-def test_uniform_ground_has_no_gradients_and_pymc_has_the_same_model(trace):
+@pytest.mark.long
+def test_uniform_ground_has_no_gradients(trace):
     picks = trace([rock], [(400, 0), (2500, 0)], error=3e-4)
     result = bv.fit(picks, relief=True, ground="uniform", seed=1)
     assert "velocity_top" not in result.posterior
     assert row(result, "depth", "layer 1")["median"] == pytest.approx(5.0, rel=0.04)
-    model = bv.build(picks, relief=True, ground="uniform")
-    assert np.isfinite(model.compile_logp()(model.initial_point()))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_field_line_converges():
     result = bv.fit(field_file("refraction/field_example_01.sgt"), relief=True, seed=1)
     assert result.converged
@@ -200,6 +199,7 @@ def test_what_cannot_show_relief_is_refused_with_the_reason(picks, query, option
         bv.fit(picks.query(query), relief=True, **options)
 
 
+@pytest.mark.long
 def test_offsets_give_neither_relief_nor_a_section(picks):
     offsets = picks[["event", "time_s"]].assign(offset_m=picks.eval("receiver_x_m - source_x_m"))
     with pytest.raises(bv.InputError, match="source_x and receiver_x"):

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import bayesvel as bv
 from bayesvel.cli import app
-from bayesvel.core import cache
+from bayesvel.core import cache, compat
 from bayesvel.result import storage
 
 OLD = ROOT / "tests" / "data" / "format-1"
@@ -94,34 +94,28 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
 
 
 @posix
-@pytest.mark.parametrize("fault", ["open to all", "open to the group", "another's", "file"])
+@pytest.mark.parametrize("fault", ["open to all", "open to the group", "another's", "inside"])
 def test_code_that_another_account_could_have_written_is_not_loaded(tmp_path, monkeypatch, fault):
     folder = tmp_path / "cache"
     monkeypatch.setenv("BAYESVEL_CACHE", str(folder))
-    cache.store("entry", b"code")
-    assert cache.load("entry") == b"code"
-    if fault == "file":
-        (folder / "entry").chmod(0o666)
-        assert cache.load("entry") is None
-        return
+    own = cache.folder()
+    assert own.parent == folder
     if fault == "another's":
         monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
     else:
-        folder.chmod(0o777 if fault == "open to all" else 0o770)
+        (own if fault == "inside" else folder).chmod(0o770 if "group" in fault else 0o777)
     with pytest.warns(UserWarning, match="BAYESVEL_CACHE"):
-        assert cache.load("entry") is None
-        cache.store("other", b"code")
-    assert not (folder / "other").exists()
+        assert folder not in cache.folder().parents
 
 
 @posix
 @pytest.mark.parametrize(
     "script",
     [
-        "import bayesvel.forward, arviz, matplotlib.figure",
+        "import bayesvel.forward.op, arviz, matplotlib.figure",
         pytest.param(
             f"import bayesvel; bayesvel.fit({str(model_file('fraser'))!r}).save('run')",
-            marks=pytest.mark.slow,
+            marks=pytest.mark.long,
         ),
     ],
     ids=["imports", "first fit"],
@@ -138,3 +132,16 @@ def test_an_unusable_home_folder_stops_nothing(tmp_path, script):
     )
     assert done.returncode == 0, done.stderr
     assert "MPLCONFIGDIR" not in done.stderr
+
+
+def test_losing_the_race_for_arviz_s_daily_stamp_stops_nothing(tmp_path, monkeypatch):
+    (tmp_path / "arviz.py").write_text(
+        "import pathlib\n"
+        "if not (stamp := pathlib.Path(__file__).with_name('stamp')).exists():\n"
+        "    stamp.touch()\n"
+        "    raise FileNotFoundError\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "arviz")
+    compat.import_arviz()
+    assert sys.modules["arviz"].stamp.exists()

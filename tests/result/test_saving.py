@@ -74,7 +74,7 @@ def test_a_result_and_a_model_file_of_format_1_still_open(tmp_path):
     assert set(row(old, "depth", "R2")) <= set(row(new, "depth", "R2"))
 
 
-@pytest.mark.parametrize("name", ["aquifer", "two-profiles", "bedrock"])
+@pytest.mark.parametrize("name", ["aquifer", "two-profiles", "bedrock", "recording"])
 def test_a_result_of_release_0_2_0_opens_and_predicts_as_it_did(tmp_path, name):
     old = bv.load(ROOT / f"tests/data/release-0.2.0/{name}.nc")
     old.save(tmp_path / "again.nc")
@@ -85,3 +85,23 @@ def test_a_result_of_release_0_2_0_opens_and_predicts_as_it_did(tmp_path, name):
     predicted = again.predict(stored)
     for column in ("predicted", "lower", "upper"):
         assert predicted[column].to_numpy() == pytest.approx(stored[column].to_numpy(), rel=1e-6)
+    assert old.plot().axes and old.trace.posterior_predictive["time"].shape[2] == len(stored)
+
+
+def test_a_recording_and_a_model_file_of_release_0_2_0_are_redrawn_and_fitted(tmp_path):
+    folder = ROOT / "tests/data/release-0.2.0"
+    old = bv.load(folder / "recording.nc")
+    old.save(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "curves on the recording" in page and "could not be drawn" not in page
+    before, now = (
+        row(r, "depth", "D2") for r in (old, bv.fit(folder / "line/line.toml", draws=200))
+    )
+    assert now["median"] == pytest.approx(before["median"], abs=0.6 * before["sd"])
+
+
+def test_the_evidence_of_an_earlier_release_is_not_compared_in_silence(example):
+    old = bv.load(ROOT / "tests/data/release-0.2.0/aquifer.nc")
+    with pytest.warns(UserWarning, match="old is from release 0.2.0") as said:
+        bv.compare({"old": old, "new": example("aquifer")})
+    assert len(said) == 1

@@ -97,6 +97,7 @@ def test_the_widget_snaps_the_same_picks_before_and_after_moveout():
 
 
 @pytest.mark.filterwarnings("ignore:R1 has no peak")
+@pytest.mark.slow
 def test_the_shallow_event_of_record_25_comes_out_flat():
     offset, between = 50 * np.r_[-48:0, 1:49], (-1150, 1200)
     gather = overlay.read_gather(field_file("yilmaz/ozdata.25"), offset=offset, length_unit="m")

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from bayesvel.forward.kernels.jit import Derivatives, helper, inlined, traveltime_kernel
+from bayesvel.forward.kernels.jit import Derivatives, Kernel, helper, inlined
 
 _BLOCK = 128  # picks solved together; their scratch stays in the first-level cache
 _GRAZING = 1e9  # the tangent of a ray that creeps
@@ -146,7 +146,7 @@ def trace(each: np.ndarray, times: np.ndarray, by_each: np.ndarray) -> None:
                 _creep(each, first + i, fastest[i], -short[i] * p[i] * p[i], by_each)
 
 
-@traveltime_kernel
+@Kernel
 def flat_ray(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivatives:
     """The time of the ray that crosses all the layers. NaN if a thickness is negative."""
     times, by_each = np.empty(each.shape[1]), np.empty(each.shape)
@@ -161,12 +161,14 @@ def _cosines(each: np.ndarray, k: int, i: int, p: float) -> tuple[float, float]:
 
 
 @inlined
-def _entering(each: np.ndarray, i: int, u: float, least: float, most: float, run: float) -> float:
+def _entering(
+    each: np.ndarray, i: int, last: int, u: float, least: float, most: float, run: float
+) -> float:
     """The cotangent u at which a ray enters the last layer, in which it then goes u times `run`.
 
     From either end of the range, this finds the nearest ray of least time.
     """
-    last, before = len(each) - 3, 0.0
+    before = 0.0
     for _ in range(60):
         p, left = 1 / (each[last, i] * math.sqrt(1 + u * u)), abs(each[0, i])
         for k in range(1, last, 3):
@@ -184,13 +186,12 @@ def _entering(each: np.ndarray, i: int, u: float, least: float, most: float, run
 
 @inlined
 def _dive(
-    each: np.ndarray, i: int, u: float, rise: float, pinned: int, by_each: np.ndarray
+    each: np.ndarray, i: int, last: int, u: float, rise: float, pinned: int, by_each: np.ndarray
 ) -> float:
     """The time of the ray that enters at u. `pinned` is the row of the velocity at which it turns,
     if it can go no higher or deeper and so has to creep, and otherwise 0.
     """
-    last, left = len(each) - 3, abs(each[0, i])
-    top, height = each[last, i], each[last + 2, i]
+    top, height, left = each[last, i], each[last + 2, i], abs(each[0, i])
     p = 1 / (top * math.sqrt(1 + u * u))
     time, by_each[0, i] = p * left, math.copysign(p, each[0, i])
     for k in range(1, last, 3):
@@ -213,15 +214,18 @@ def _dive(
     return time
 
 
-@traveltime_kernel
-def flat_refraction(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivatives:
-    """The earliest wave that runs along the top of the last layer, or dives and turns in it.
+@Kernel
+def flat_refraction(shared: np.ndarray, each: np.ndarray, layer: np.ndarray) -> Derivatives:
+    """The earliest wave that runs along the top of `layer`, from 0, or dives and turns in it.
 
     Thicknesses are doubled, as for any ray that comes up again. A head wave's line is continued
-    inside the critical distance. The time is NaN where the last layer is nowhere the fastest.
+    inside the critical distance. The time is NaN where that layer is nowhere the fastest.
     """
-    times, by_each, last = np.empty(each.shape[1]), np.empty(each.shape), len(each) - 3
+    times, by_each = np.empty(each.shape[1]), np.zeros(each.shape)
     for i in range(times.size):
+        last = 1 + 3 * layer[i]  # the first row of the last layer that the ray enters
+        if not 0 < last < len(each):
+            raise IndexError("a diving wave's layer is outside the stack")
         top, base, height, fastest = each[last, i], each[last + 1, i], each[last + 2, i], last
         for k in range(1, last, 3):
             own = k if each[k, i] > each[k + 1, i] else k + 1
@@ -232,14 +236,14 @@ def flat_refraction(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Deri
             least = math.sqrt((each[fastest, i] - top) * (each[fastest, i] + top)) / top
             run = height * top / rise
             most = math.sqrt(rise * (base + top)) / top
-            shallow = _entering(each, i, least, least, most, run)
+            shallow = _entering(each, i, last, least, least, most, run)
             # Under an overburden, shallow and deep rays can reach the same place.
-            deep = _entering(each, i, most, least, most, run) if last > 1 else shallow
+            deep = _entering(each, i, last, most, least, most, run) if last > 1 else shallow
         times[i] = np.inf
         for attempt in range(3 if deep > shallow * (1 + 1e-4) else 1):
             u = deep if attempt == 1 else shallow
             pinned = fastest if u == least else (last + 1) * (u == most)
-            time = _dive(each, i, u, rise, pinned, by_each)
+            time = _dive(each, i, last, u, rise, pinned, by_each)
             times[i], better = time, time <= times[i]
             if attempt == 1 and better:
                 break

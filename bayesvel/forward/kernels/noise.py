@@ -14,6 +14,7 @@ sign of larger errors, and the posterior would split in two.
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesvel.forward.kernels.jit import Derivatives, Kernel
 
@@ -25,7 +26,7 @@ COMMON = 4  # parameters shared by all events
 
 @Kernel
 def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Derivatives:
-    """The log density, then each pick's chance of being sound, then its standardised error.
+    """The log density, then the three vectors that `pick_terms` reads.
 
     shared: odds (correlated over white variance), L, a smoothing length s that gives
     l / L = 0.8 s / (s + L), blunder rate; then each event's level; then its factor on the odds.
@@ -37,7 +38,7 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
     length, smooth, rate = shared[1], shared[2], shared[3]
     ratio = _MOST_RATIO * smooth / (smooth + length)
     by_shared, by_residual = np.zeros(shared.size), np.empty(picks)
-    values, tape = np.empty(1 + 2 * picks), np.empty((picks, 12))
+    values, steps = np.empty(1 + 3 * picks), np.empty((picks, 12))
     checks = values[1:]
     total, product, last_gap, last_event = 0.0, 1.0, -1.0, -1
     a1 = a2 = m1 = m2 = d11 = d12 = d22 = level = c1 = c2 = 0.0
@@ -69,12 +70,13 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
         else:
             density, gain = 1 / math.sqrt(2 * math.pi), precision
             total -= square * precision / 2
-        product *= density * root * scale
+        checks[2 * picks + i] = density * root * scale
+        product *= checks[2 * picks + i]
         if not 1e-100 < product < 1e100:  # one logarithm serves many picks
             total, product = total + math.log(product), 1.0
-        tape[i, 0], tape[i, 1], tape[i, 2], tape[i, 3], tape[i, 4] = m1, m2, d11, d12, d22
-        tape[i, 5], tape[i, 6], tape[i, 7], tape[i, 8] = a1, a2, g1, g2
-        tape[i, 9], tape[i, 10], tape[i, 11] = precision, error, scale
+        steps[i, 0], steps[i, 1], steps[i, 2], steps[i, 3], steps[i, 4] = m1, m2, d11, d12, d22
+        steps[i, 5], steps[i, 6], steps[i, 7], steps[i, 8] = a1, a2, g1, g2
+        steps[i, 9], steps[i, 10], steps[i, 11] = precision, error, scale
         checks[i], checks[picks + i] = gain * variance, error * root
         m1, m2 = m1 + gain * error * g1, m2 + gain * error * g2
         d11, d12, d22 = d11 + gain * g1 * g1, d12 + gain * g1 * g2, d22 + gain * g2 * g2
@@ -83,27 +85,33 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
     m1 = m2 = d11 = d12 = d22 = c1 = c2 = level = 0.0
     decay1 = decay2 = by_ratio = blunders = 0.0
     for i in range(picks - 1, -1, -1):
-        g1, g2, precision, error, sound = tape[i, 7], tape[i, 8], tape[i, 9], tape[i, 10], checks[i]
+        g1, g2, precision, error, sound = (
+            steps[i, 7],
+            steps[i, 8],
+            steps[i, 9],
+            steps[i, 10],
+            checks[i],
+        )
         gain, lead = sound * precision, m1 * g1 + m2 * g2
         by_gain = error * lead + d11 * g1 * g1 + d12 * g1 * g2 + d22 * g2 * g2
         by_good = sound + by_gain * gain * (1 - sound)
         square = error * error * precision
-        pull = 1.0
+        slope = 1.0
         if rate > 0:
-            pull = by_good * 8 / (5 + square) + (1 - by_good) * 2 / (BLUNDER_SIZE**2 + square)
-        by_error = gain * lead - pull * error * precision
-        by_variance = precision * ((pull * square - 1) / 2 - by_gain * gain)
+            slope = by_good * 8 / (5 + square) + (1 - by_good) * 2 / (BLUNDER_SIZE**2 + square)
+        by_error = gain * lead - slope * error * precision
+        by_variance = precision * ((slope * square - 1) / 2 - by_gain * gain)
         by_g1 = gain * (error * m1 + 2 * d11 * g1 + d12 * g2)
         by_g2 = gain * (error * m2 + d12 * g1 + 2 * d22 * g2)
         blunders += 1 - by_good
         c1, c2, m1, m2 = c1 + by_g1, c2 + by_g2, m1 - by_error, m2 - by_error
         d11, d22 = d11 - by_g1 - by_variance, d22 - by_g2 - by_variance
         d12 -= by_g1 + by_g2 + 2 * by_variance
-        decay1 += gaps[i] * (m1 * tape[i, 0] + 2 * d11 * tape[i, 2] + d12 * tape[i, 3])
-        decay2 += gaps[i] * (m2 * tape[i, 1] + 2 * d22 * tape[i, 4] + d12 * tape[i, 3])
-        a1, a2 = tape[i, 5], tape[i, 6]
+        decay1 += gaps[i] * (m1 * steps[i, 0] + 2 * d11 * steps[i, 2] + d12 * steps[i, 3])
+        decay2 += gaps[i] * (m2 * steps[i, 1] + 2 * d22 * steps[i, 4] + d12 * steps[i, 3])
+        a1, a2 = steps[i, 5], steps[i, 6]
         m1, m2, d11, d12, d22 = a1 * m1, a2 * m2, a1 * a1 * d11, a1 * a2 * d12, a2 * a2 * d22
-        by_residual[i] = by_error * tape[i, 11]
+        by_residual[i] = by_error * steps[i, 11]
         level -= 1 + by_residual[i] * residual[i]
         if i == 0 or event[i - 1] != event[i]:
             own_level, own_odds = COMMON + event[i], COMMON + events + event[i]
@@ -121,6 +129,14 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
         by_shared[3] = blunders / rate - (picks - blunders) / (1 - rate)
     values[0] = total + math.log(product)
     return values, by_shared.reshape((shared.size, 1)), by_residual.reshape((1, picks))
+
+
+def pick_terms(shared: np.ndarray, each: ArrayLike, event: np.ndarray) -> np.ndarray:
+    """Rows of each pick's chance of being sound, its standardised error, and its log density given
+    the picks before it. The arguments are those of `pick_errors`.
+    """
+    sound, error, density = pick_errors(shared, each, event)[0][1:].reshape(3, -1)
+    return np.array([sound, error, np.log(density) - (shared[3] == 0) * error**2 / 2])
 
 
 def draw_errors(
@@ -144,8 +160,8 @@ def draw_errors(
         decay = np.exp(-gap / lengths) if gap >= 0 else 0 * lengths
         mean, removed = decay * mean, decay * decay[:, None] * removed
         sd = np.sqrt(1 - removed.sum(axis=(0, 1)))
-        pull = (share[event[i]] * parts - removed.sum(axis=0)) / sd
+        gain = (share[event[i]] * parts - removed.sum(axis=0)) / sd
         error = mean.sum(axis=0) + sd * miss[i]
-        mean, removed = mean + trust[i] * miss[i] * pull, removed + trust[i] * pull * pull[:, None]
+        mean, removed = mean + trust[i] * miss[i] * gain, removed + trust[i] * gain * gain[:, None]
         miss[i] = error
     return (miss * levels[event]).T

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from bayesvel.forward.kernels.jit import Derivatives, helper, traveltime_kernel
+from bayesvel.forward.kernels.jit import Derivatives, Kernel, helper
 
 DIRECT = -1
 FIRST = -2
@@ -109,7 +109,7 @@ def _differentiate(
     return time
 
 
-@traveltime_kernel
+@Kernel
 def plane_reflection(shared: np.ndarray, each: np.ndarray, layer: np.ndarray) -> Derivatives:
     """layer: the interface that reflects, from 0. NaN where a ray would meet crossed planes."""
     planes, picks = shared.size // 3, layer.size
@@ -183,7 +183,7 @@ def _follow(
     return legs
 
 
-@traveltime_kernel
+@Kernel
 def plane_refraction(shared: np.ndarray, each: np.ndarray, wave: np.ndarray) -> Derivatives:
     """wave: the interface that carries the head wave, from 0, or DIRECT or FIRST.
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bayesvel.forward.kernels.jit import helper, traveltime_kernel
+from bayesvel.forward.kernels.jit import Derivatives, Kernel, helper
 
 FIRST = -1
 _FARTHEST = 30.0  # nodes beyond its window that a ray may come from
@@ -58,10 +58,8 @@ def _quickest(
     return time, t
 
 
-@traveltime_kernel
-def emergence(
-    shared: np.ndarray, each: np.ndarray, unused: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+@Kernel
+def emergence(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivatives:
     """When a wave that is known along a layer's base reaches points on its top.
 
     each: the vertical time under the point; the slowness at the base; the node spacing over the
@@ -126,11 +124,9 @@ def _dive(run: float, gradient: float, most: float) -> tuple[float, float, float
     return time, 1 / root, (run / root - time) / gradient, 0.0
 
 
-@traveltime_kernel
-def earliest_branch(
-    shared: np.ndarray, each: np.ndarray, branch: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """branch: the layer that the wave runs in, from 0, or FIRST.
+@Kernel
+def earliest_branch(shared: np.ndarray, each: np.ndarray, branch: np.ndarray) -> Derivatives:
+    """branch: the layer that the wave runs in, from 0, or FIRST of those that arrive.
 
     shared: each layer's gain of velocity with depth; for each, the most that a ray
     can gain, as a factor; and the difference in time within which a crossover is rounded (data).
@@ -144,9 +140,9 @@ def earliest_branch(
             raise IndexError("a head wave's interface is outside the stack")
         best = np.inf
         for k in range(layers - 1, -1, -1):
-            if branch[i] != FIRST and branch[i] != k:
-                continue
             run, delay = each[k, i], each[layers + k, i]
+            if branch[i] != k and (branch[i] != FIRST or math.isnan(delay)):
+                continue
             if delay + run / math.sqrt(1 + (shared[k] * run) ** 2 / 12) > best + width:
                 continue  # a lower bound that saves the logarithm
             time, by_run, by_gradient, by_most = _dive(run, shared[k], shared[layers + k])

@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from bayesvel.forward.kernels.flat import trace
-from bayesvel.forward.kernels.jit import Derivatives, traveltime_kernel
+from bayesvel.forward.kernels.jit import Derivatives, Kernel
 
 _LAYERS = 8  # the row at which the layers begin
 
 
-@traveltime_kernel
+@Kernel
 def contact(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivatives:
     """Four vectors end to end: the outward normal's x, y and z, and the distance along the axis.
 

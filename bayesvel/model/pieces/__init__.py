@@ -1,1 +1,1 @@
-"""The parts of a model. Each declares its unknowns to a `Problem` and does its sums on the tape."""
+"""Functions that add each part's named variables to a PyMC model. Metres and seconds."""

@@ -1,273 +1,190 @@
-"""The layers: their velocities and thicknesses."""
+"""The layers' velocities and thicknesses. Vectors are by group unless they say otherwise."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from pytensor.tensor import TensorVariable as Tensor
 
-from bayesvel.core.errors import InputError
-from bayesvel.core.names import Key
-from bayesvel.forward.tape import Values, exp, greatest, join, lift, log
-from bayesvel.forward.waves import end_velocities
-from bayesvel.model.layering import Interval, Layering
+from bayesvel import forward
+from bayesvel.forward.tensors import given, hypot, sparse_dot, take
+from bayesvel.model.builder import Builder
 from bayesvel.model.pieces import texture
-from bayesvel.model.pieces.knowledge import clip
 from bayesvel.model.pieces.texture import Texture
-from bayesvel.model.problem import Draws, Problem
-from bayesvel.survey.priors import Prior
-
-_CONTRAST = 0.5  # the scale of the step in log velocity across a picked interface
-_HIDDEN_STEP = (0.15, 1.0)  # median and log spread of that step across an unpicked one
-_HIDDEN_WEIGHT = 0.7  # log spread of unpicked layers' relative thicknesses
+from bayesvel.model.priors.layers import Group, is_log_flat
 
 
-class Group(NamedTuple):
-    """Layers that are sampled together: one, or unpicked ones with the same priors."""
+class Unpicked(NamedTuple):
+    """By layer: log velocity less that of the group's first layer, and share of its thickness."""
 
-    labels: list[str]
-    first: int
-    interval: Interval
-    velocity: Prior
-    thickness: Prior | None  # None for the half-space
-    refractor: bool  # a head wave needs its top to be faster than all above
-
-    @property
-    def sine(self) -> float:
-        return self.interval.slope * self.interval.velocity
+    levels: Tensor
+    shares: Tensor
+    velocity_room: dict[str, Tensor]  # what keeps every layer within the group's prior
+    thickness_room: dict[str, Tensor]
 
 
-class Layers(NamedTuple):
-    groups: list[Group]
-    velocity: Values
-    thickness: Values  # in mid-spread; the half-space has none
+def _owners(groups: list[Group]) -> np.ndarray:
+    """Each layer's group."""
+    return np.repeat(range(len(groups)), [len(group.labels) for group in groups])
 
 
-def _groups(problem: Problem, layering: Layering) -> list[Group]:
-    beliefs, labels, groups = problem.beliefs, enumerate(layering.labels), list[Group]()
-    for interval in layering.intervals:
-        for k in range(interval.layers):
-            number, label = next(labels)
-            velocity, thickness = beliefs.get("velocity", label, beliefs.velocity), None
-            problem.priors[Key("velocity", label)] = velocity
-            if not np.isnan(interval.thickness):
-                thickness = beliefs.get("thickness", label, beliefs.length)
-                problem.priors[Key("thickness", label)] = thickness
-            if (
-                k
-                and velocity.flat
-                and thickness
-                and thickness.flat
-                and groups[-1][3:5] == (velocity, thickness)
-            ):
-                groups[-1].labels.append(label)
-            else:
-                refractor = bool(number and interval.faster and not k)
-                groups.append(Group([label], number, interval, velocity, thickness, refractor))
-    return groups
+def _padded(values: Tensor, count: int, groups: list[Group]) -> Tensor:
+    """With a zero for the half-space, if there is one."""
+    return values if groups[-1].thickness else sparse_dot(np.eye(count + 1, count), values)
 
 
-def _must_be_faster(problem: Problem, group: Group) -> bool:
-    return group.refractor or (problem.survey.spec.increasing and group.first > 0)
+def _extremes(values: Tensor, member: np.ndarray) -> tuple[Tensor, Tensor]:
+    """The least and the greatest in each group."""
+    apart = given(1e3 * ~member)
+    return -(-values - apart).max(axis=1), (values - apart).max(axis=1)
 
 
-def _ordered_bounds(problem: Problem, groups: list[Group]) -> np.ndarray:
-    """Velocity bounds, with each upper one lowered to leave room for faster layers below."""
-    priors = [group.velocity for group in groups]
-    bounds = np.array([(max(prior.lower, prior.upper / 1e3), prior.upper) for prior in priors])
-    for k, group in reversed(list(enumerate(groups))):
-        if _must_be_faster(problem, group):
-            if (above := bounds[:k, 0].max()) >= bounds[k, 1]:
-                slower = groups[int(bounds[:k, 0].argmax())].labels[0]
-                raise InputError(
-                    f"priors: {group.labels[0]} must be faster than {slower} above it, as a head "
-                    "wave or increasing = true requires, but their velocity priors forbid that"
-                )
-            bounds[:k, 1] = np.minimum(bounds[:k, 1], above + 0.999 * (bounds[k, 1] - above))
-    return bounds
+def _add_unpicked(builder: Builder, groups: list[Group]) -> Unpicked:
+    """Differences within a group shrink smoothly as they near the width of its prior's range."""
+    problem, owner = builder.problem, _owners(groups)
+    member, first = owner == np.arange(len(groups))[:, None], np.diff(owner, prepend=-1) > 0
+    spans = {
+        name: np.array([max(u.marginal.upper - u.marginal.lower, 1e-9) for u in unknowns])
+        for name, unknowns in problem.unknowns.items()
+    }
+    steps = builder.independent_variable("velocity_step")
+    total = sparse_dot(member[:, ~first], steps)
+    shrink = 1 / hypot(total / given(spans["velocity"][: len(groups)]), 1.0)
+    falling = problem.choice.layering and problem.choice.layering.falling
+    sums = (np.tri(owner.size) * member[owner])[:, ~first] * (-1 if falling else 1)
+    levels = sparse_dot(sums, steps) * take(shrink, owner)
+    insets = [total * shrink * given(float(bool(falling) == side)) for side in (True, False)]
+    names = "inset_lower", "inset_upper"
+    room = {k: _padded(x, len(groups), problem.groups) for k, x in zip(names, insets, strict=True)}
+    several = member.sum(axis=1)[owner] > 1
+    weights = sparse_dot(
+        np.eye(owner.size)[:, several], pt.log(builder.independent_variable("thickness_weight"))
+    )
+    ranged = np.array([group.thickness is not problem.beliefs.length for group in groups])
+    if bounded := ranged[owner[several]].any():
+        least, most = _extremes(weights, member)
+        weights /= take(hypot((most - least) * given(ranged / spans["thickness"]), 1.0), owner)
+    shares = pt.exp(weights) / sparse_dot(member[owner], pt.exp(weights))
+    if not bounded:
+        return Unpicked(levels, shares, room, {})
+    least, most = (end * given(ranged) for end in _extremes(pt.log(shares), member))
+    return Unpicked(levels, shares, room, {"inset_lower": -least, "inset_upper": most})
 
 
-def _texture(problem: Problem, group: Group) -> Texture:
-    if group.thickness is None:
-        return texture.UNIFORM
-    survey, own = problem.survey, range(group.first, group.first + len(group.labels))
-    inside = [host for k, host in problem.choice.hosts.items() if k not in problem.layout.layer_of]
-    entered = group.refractor or survey.labels("first") or any(host in own for host in inside)
-    symmetric = not (entered or (group.first == 0 and survey.labels("direct")))
-    refracted = None if group.sine else group.first
-    return texture.declare_texture(
-        problem, group.labels, group.velocity, symmetric, group.interval.layers, refracted
+def _apparent(groups: list[Group], unpicked: Unpicked, inside: Texture | None) -> list[Tensor]:
+    """As `texture.apparent`, for groups whose first layers have unit velocity."""
+    owner, count = _owners(groups), len(groups)
+    twice, tangents = np.tile(np.arange(count), 2), texture.typical_rays(_sines(groups))
+    top = base = pt.exp(unpicked.levels)
+    if inside:
+        top, base = forward.end_velocities(top, take(inside.unsigned, owner))
+    heights = unpicked.shares[:, None] * given((owner[:, None] == twice) / 2)
+    thickness = given(np.ones(count))
+    for _ in range(2):  # the second time with rays that suit the apparent thickness
+        distance = take(thickness, twice) * given(tangents.ravel())
+        times = forward.reflection_time(top, heights, distance, velocity_base=base)
+        near, far = (take(times, own) / thickness for own in np.arange(2 * count).reshape(2, -1))
+        velocity, factor = texture.hyperbola_through(near, far, tangents)
+        thickness = thickness * factor
+    return [velocity, thickness]
+
+
+def _sines(groups: list[Group]) -> np.ndarray:
+    return np.array([group.sine for group in groups])
+
+
+def _shifts(groups: list[Group], unpicked: Unpicked | None, inside: Texture | None) -> list[Tensor]:
+    """The logarithms of true over apparent velocity and thickness, where the priors allow."""
+    if unpicked:
+        seeming = _apparent(groups, unpicked, inside)
+    elif inside:
+        seeming = list(texture.apparent(inside.unsigned, _sines(groups)))
+    else:
+        return [given(np.zeros(len(groups)))] * 2
+    shifted = np.array(
+        [len(g.labels) > 1 or is_log_flat(g.velocity, g.thickness or g.velocity) for g in groups]
+    )
+    reflected, bedding = given(shifted & (_sines(groups) > 0)), 0.0
+    if inside:
+        bedding = pt.log(inside.stretch) * given(shifted)
+    return [-pt.log(each) * reflected - bedding for each in seeming]
+
+
+def _order(builder: Builder, unpicked: Unpicked | None, inside: Texture | None) -> Tensor:
+    """The least that each group's velocity may be, over that of each other."""
+    groups = builder.problem.groups
+    based, count = [group for group in groups if group.thickness], len(groups)
+    top = last = fastest = given(np.zeros(len(based)))
+    if unpicked:
+        last = take(unpicked.levels, np.cumsum([len(group.labels) for group in based]) - 1)
+        fastest = pt.maximum(last, 0)
+    if inside:
+        top, base = map(pt.log, forward.end_velocities(inside.stretch, inside.unsigned))
+        fastest += pt.maximum(top, base)
+    top, last, fastest = (_padded(x, len(based), groups) for x in (top, last, fastest))
+    refracting = np.tri(count, k=-1) * [[group.refractor] for group in groups]
+    rising = np.eye(count, k=-1) * builder.survey.spec.increasing
+    return pt.maximum(
+        given(refracting) * pt.exp(fastest - top[:, None]), given(rising) * pt.exp(last)
     )
 
 
-def _sheared(problem: Problem, group: Group) -> bool:
-    return len(group.labels) > 1 or bool(
-        problem.natural and group.thickness and texture.can_shear(group.velocity, group.thickness)
+def _shuffled(builder: Builder, groups: list[Group]) -> Tensor:
+    """A reflection is the same in whatever order the layers above it lie."""
+    owner = _owners(groups)
+    several = np.eye(owner.size)[:, np.bincount(owner)[owner] > 1]
+    place = sparse_dot(several, builder.independent_variable("layer_order")) + given(100.0 * owner)
+    return pt.argsort(disconnected_grad(place))
+
+
+def _add_velocities(
+    builder: Builder, shift: Tensor, unpicked: Unpicked | None, inside: Texture | None
+) -> Tensor:
+    """Of each group's first layer. Tying them stops a thin layer's long tail towards zero."""
+    groups = builder.problem.groups
+    conditions = {"shift": shift, "tied": given([group.tied for group in groups])}
+    conditions |= unpicked.velocity_room if unpicked else {}
+    if depth := sum(group.faster for group in groups):
+        conditions["ratio"] = _order(builder, unpicked, inside)
+    return builder.bounded_variable("velocity", unpicked and "group_velocity", depth, **conditions)
+
+
+def add_layers(builder: Builder) -> Tensor | None:
+    """Returns the thickness in mid-spread of each layer that has a base."""
+    problem, groups = builder.problem, builder.problem.groups
+    based, labels = [g for g in groups if g.thickness], [k for g in groups for k in g.labels]
+    if not based:
+        velocity = builder.bounded_variable("velocity", shift=given([0.0]))
+        builder.report("velocity", labels, velocity)
+        return None
+    owner, inside = _owners(based), None
+    unpicked = _add_unpicked(builder, based) if owner.size > len(based) else None
+    if problem.natural:
+        inside = texture.add_texture(builder, shared=bool(unpicked))
+    if inside and unpicked:  # a group's layers share its gradient out
+        parts = given(1.0 * np.bincount(owner))
+        inside = Texture(inside.gradient / parts, inside.unsigned / parts, inside.bedding)
+    by_velocity, by_thickness = _shifts(based, unpicked, inside)
+    velocity = _add_velocities(builder, _padded(by_velocity, len(based), groups), unpicked, inside)
+    timed = given([group.thickness is problem.beliefs.length for group in based])
+    speed = velocity if based == groups else take(velocity, range(len(based)))
+    thickness = builder.bounded_variable(
+        "thickness",
+        "group_thickness" if unpicked else "middle_thickness" if problem.samples("wedge") else None,
+        shift=by_thickness - timed * by_velocity,
+        scale=1 + timed * (speed - 1),
+        **(unpicked.thickness_room if unpicked else {}),
     )
-
-
-def _clipped(problem: Problem, group: Group, prior: Prior) -> bool:
-    """Default ranges are so wide that they may as well hold for the apparent values."""
-    default = prior is problem.beliefs.velocity or prior is problem.beliefs.length
-    return len(group.labels) > 1 or (_sheared(problem, group) and not default)
-
-
-def _start(group: Group) -> float:
-    return float(np.clip(group.interval.velocity, group.velocity.lower, group.velocity.upper))
-
-
-def _sampled(problem: Problem, group: Group) -> list[Values]:
-    """The group's velocity and thickness, which are the apparent ones if it is sheared."""
-    count, interval, found = len(group.labels), group.interval, list[Values]()
-    for name, prior, start, parts in (
-        ("velocity", group.velocity, interval.velocity, 1),
-        ("thickness", group.thickness, interval.thickness * count / interval.layers, count),
-    ):
-        key = Key(name, group.labels[0])
-        if prior is problem.beliefs.length:
-            found.append(texture.declare_length(problem, key, start, found[0], _start(group)))
-        elif prior and _clipped(problem, group, prior):
-            found.append(texture.declare_apparent(problem, key, prior, start, parts))
-        else:
-            found.append(problem.unknown(key, prior, start) if prior else lift([]))
-    return found
-
-
-def _unpicked(problem: Problem, group: Group, inside: Texture, falling: bool) -> list[Values]:
-    """Each layer's velocity and thickness over the group's apparent ones."""
-    steps = [
-        problem.lognormal(f"step to {k}", *_HIDDEN_STEP, (1e-3, 4.0)) for k in group.labels[1:]
-    ]
-    weights = [problem.lognormal(f"weight of {k}", 1.0, _HIDDEN_WEIGHT) for k in group.labels]
-    problem.causes += [("unpicked layers", log(step) / _HIDDEN_STEP[1]) for step in steps]
-    problem.causes += [("unpicked layers", log(weight) / _HIDDEN_WEIGHT) for weight in weights]
-    speeds = exp(join([0.0, *steps]).cumsum() * (-1 if falling else 1))
-    velocity, thickness = texture.apparent(
-        problem, list(speeds), weights, inside.gradient, np.array([group.sine])
-    )
-    return [speeds / velocity, join(weights) / thickness]
-
-
-def _factors(
-    problem: Problem, groups: list[Group], textures: list[Texture], falling: bool
-) -> list[list[Values]]:
-    """What takes each group's sampled velocity and thickness to those of its layers."""
-    factors = [
-        _unpicked(problem, group, inside, falling) if len(group.labels) > 1 else [lift(1.0)] * 2
-        for group, inside in zip(groups, textures, strict=True)
-    ]
-    sheared = [k for k, group in enumerate(groups) if _sheared(problem, group)]
-    if lone := [k for k in sheared if len(groups[k].labels) == 1 and groups[k].sine]:
-        gradient, sine = join(textures[k].gradient for k in lone), [groups[k].sine for k in lone]
-        mimics = texture.apparent(problem, [lift(1.0)], [lift(1.0)], gradient, np.array(sine))
-        for k, *both in zip(lone, *(1 / mimic for mimic in mimics), strict=True):
-            factors[k] = both
-    for k in sheared:
-        shrink = 1 / textures[k].stretch
-        factors[k] = [factor * shrink for factor in factors[k]]
-    return factors
-
-
-def _in_order(
-    problem: Problem, groups: list[Group], speeds: list[Values], textures: list[Texture]
-) -> list[Values]:
-    """Hold velocities to their bounds, and above those that they must exceed."""
-    found, means, extremes = [], list[Values](), list[Values]()
-    refracting = any(group.refractor for group in groups)
-    for group, speed, inside, bounds in zip(
-        groups, speeds, textures, _ordered_bounds(problem, groups), strict=True
-    ):
-        lower, upper = np.log(bounds)
-        ends = end_velocities(inside.stretch, inside.gradient) if refracting else [lift(1.0)]
-        ends, floor = [log(end) for end in ends], lift(lower)
-        for above in means if problem.survey.spec.increasing else ():
-            floor = greatest(above, floor)
-        for above in extremes if group.refractor else ():
-            floor = greatest(above - ends[0], floor)
-        level = log(speed)
-        if lower < upper and (
-            _clipped(problem, group, group.velocity) or not floor.fixed or floor.constant[0] > lower
-        ):
-            level = clip(problem, level, floor, upper, upper - lower)
-            speed = exp(level)
-        found.append(speed)
-        means = [level[-1]]
-        extremes += [level[k] + end for k in {0, len(level) - 1} for end in ends]
-    return found
-
-
-def _tie_neighbours(problem: Problem, groups: list[Group], velocities: list[Values]) -> None:
-    """Without this, a thin layer's velocity has a long flat tail towards zero."""
-    default = problem.beliefs.velocity
-    for k in range(1, len(groups)):
-        if groups[k].velocity is default and groups[k - 1].velocity is default:
-            problem.ties.append((velocities[k], velocities[k - 1], lift(_CONTRAST)))
-            problem.log_prior += math.log(math.log(default.upper / default.lower))
-        problem.log_prior += math.log(2) * _must_be_faster(problem, groups[k])
-
-
-def declare_layers(problem: Problem, layering: Layering) -> Layers:
-    problem.layout.layers, problem.layout.layer_of = layering.labels, layering.layer_of
-    groups = _groups(problem, layering)
-    sampled = [_sampled(problem, group) for group in groups]
-    _tie_neighbours(problem, groups, [velocity for velocity, _ in sampled])
-    textures = [_texture(problem, group) for group in groups]
-    speeds, heights = [], []
-    for group, (velocity, thickness), factors in zip(
-        groups, sampled, _factors(problem, groups, textures, layering.falling), strict=True
-    ):
-        speeds.append(velocity * factors[0])
-        heights.append(thickness * factors[1])
-        if group.thickness and _clipped(problem, group, group.thickness):
-            heights[-1] = texture.within(problem, heights[-1], group.thickness)
-    thickness, speeds = join(heights), _in_order(problem, groups, speeds, textures)
-    velocity, based = problem.report("velocity", layering.labels, join(speeds)), len(thickness)
-    inside = [own for own, group in zip(textures, groups, strict=True) for _ in group.labels]
-    texture.report_texture(problem, layering.labels[:based], velocity[:based], inside[:based])
-    problem.assumptions += layering.notes
-    return Layers(groups, velocity, thickness)
-
-
-def shuffle_unpicked(problem: Problem, groups: list[Group]) -> None:
-    """A reflection is the same in whatever order the layers above it lie.
-
-    They are sampled slowest first, so each draw is given an order at random.
-    """
-    names = ("velocity", *(texture.ENDS if problem.natural else ()), "thickness")
-
-    def derive(draws: Draws, rng: np.random.Generator) -> None:
-        for labels in (group.labels for group in groups if len(group.labels) > 1):
-            base = draws[Key("depth", labels[-1])]
-            order = np.argsort(rng.random((len(labels), *base.shape)), axis=0)
-            for name in names:
-                keys = [Key(name, label) for label in labels]
-                values = np.take_along_axis(np.array([draws[key] for key in keys]), order, 0)
-                draws.update(zip(keys, values, strict=True))
-            for label, below in zip(labels[-2::-1], values[:0:-1], strict=True):
-                draws[Key("depth", label)] = base = base - below
-
-    problem.derivations.append(derive)
-    problem.assumptions.append(
-        "The picks cannot tell the order of unpicked layers, so every order is equally likely. "
-        "If velocity rises with depth, say so with --increasing."
-    )
-
-
-def derive_moveout(problem: Problem, groups: list[Group]) -> None:
-    """Vertical time, rms velocity and average velocity down to each picked interface."""
-    layers = [
-        (k, k in group.interval.events) for group in groups if group.thickness for k in group.labels
-    ]
-
-    def derive(draws: Draws, _: np.random.Generator) -> None:
-        time = depth = moment = np.zeros(1)
-        for label, picked in layers:
-            velocity, thickness = draws[Key("velocity", label)], draws[Key("thickness", label)]
-            ends = sum(draws.get(Key(name, label), velocity) for name in texture.ENDS)
-            time, depth = time + 2 * thickness / velocity, depth + thickness
-            moment = moment + thickness * ends * (1 + draws.get(Key("bedding", label), 0.0) ** 2)
-            if picked and np.all(thickness > 0):
-                draws[Key("t0", label)] = time
-                draws[Key("rms_velocity", label)] = np.sqrt(abs(moment / time))
-                draws[Key("average_velocity", label)] = 2 * depth / time
-
-    problem.derivations.append(derive)
+    if unpicked:
+        levels, thickness = unpicked.levels, take(thickness, owner) * unpicked.shares
+        if problem.samples("layer_order"):
+            order = _shuffled(builder, based)
+            levels, thickness = levels[order], thickness[order]
+        velocity = take(velocity, _owners(groups)) * pt.exp(_padded(levels, owner.size, groups))
+    builder.report("velocity", labels, velocity)
+    if inside:
+        labels = labels[: owner.size]
+        speed = builder.earth.of("velocity", labels)
+        texture.report_texture(builder, labels, speed, inside, owner if unpicked else None)
+    return thickness

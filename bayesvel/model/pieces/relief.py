@@ -1,267 +1,231 @@
-"""Interfaces that rise and fall along a refraction line. docs/relief.md gives the priors.
-
-Picks fix the delay of the deepest head wave and the velocities at the top and the bottom,
-so those are what is sampled. Layers between take a share of each, which keeps them in order.
-"""
+"""Interfaces that rise and fall along a refraction line; `priors.relief` says what is sampled."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
-from bayesvel.core.errors import InputError
 from bayesvel.core.names import Key
-from bayesvel.core.units import LENGTH
-from bayesvel.forward.refractors import Column, Layer
-from bayesvel.forward.tape import (
-    Operand,
-    Values,
-    exp,
-    hypot,
-    join,
-    lift,
-    log,
-    softplus,
-    sqrt,
-    square,
-)
-from bayesvel.model.guess import Guesses
-from bayesvel.model.layering import Layering
-from bayesvel.model.pieces.fields import declare_field
-from bayesvel.model.pieces.knowledge import default_draws, know
-from bayesvel.model.problem import Problem
-from bayesvel.model.spread import KINDS, Start, find_start
+from bayesvel.core.units import LENGTH, NUMBER, TIME, VELOCITY, Dimension
+from bayesvel.forward.relief import Column
+from bayesvel.forward.tensors import given, hypot, sparse_dot
+from bayesvel.model.builder import Builder
+from bayesvel.model.marginals import normal
+from bayesvel.model.priors.relief import ROUGHNESS, SHARE_ROUGHNESS, VARIATION
+from bayesvel.model.problem import Unknown
+from bayesvel.model.spread import KINDS, Start
 from bayesvel.survey.geometry import ground
-from bayesvel.survey.priors import Prior, around
 
-# Medians, and standard deviations of the logarithm.
-_ROUGHNESS, _SHARE_ROUGHNESS = (0.3, 0.8), (0.35, 0.5)
-_VARIATION, _MOST_VARIATION = (0.06, 0.7), 0.2
-_SHARE_SD, _RUNG_SD = 1.0, 0.6  # of the log odds of a layer's share of time, and of velocity
+_LEADING = 80  # cosines whose correlations with the other unknowns are worth knowing
 _LEAST_CONTRAST = 0.2  # the logarithm of rock over surface velocity
-# The logarithm of base over top velocity is skew-normal, 0.4 ± 0.45 in the top layer: soil seldom
-# slows with depth, but it is level over the ± 0.2 that picks cannot tell from even ground.
-# These are where it tails off, how quickly, and its scale.
-_EDGE, _TAIL, _SCALE = -0.2, 0.07, 0.75
-_BURIED = 0.4  # a factor on those for deeper layers
-_ROCK_GRADIENT = (0.08, 1.0)  # the same in the rock, down to an eighth of the longest offset
-_UPRIGHT = around(0.0, 0.03)  # the logarithm of vertical velocity over what shallow rays suggest
 
 
-def _logistic(odds: Values) -> Values:
-    return 1 / (1 + exp(-odds))
+class Relief:
+    """Vectors are by node."""
 
-
-def _times(problem: Problem, start: Start, labels: list[str], diving: Values) -> list[Values]:
-    """Each layer's part of the deepest head wave's delay, at each node, less `diving`."""
-    line, level, latest = start.line, np.log(start.time), problem.survey.latest_time
-    typical, depth, label = math.exp(level.mean()), line.rough[0], labels[-2]
-    precision = problem.rows.size * (typical / start.misfit) ** 2
-    mean = problem.lognormal("delay", typical, math.inf, (latest / 1e3, latest), typical)
-    mean = mean * exp(-diving / typical)
-    size = problem.lognormal("roughness", *_ROUGHNESS, role="shape")
-    length = problem.lognormal("length of relief", 2 * depth, 0.8, role="shape")
-    shape = size, length, (_ROUGHNESS[0], 2 * depth), 0.6 * depth, lambda _: precision
-    left = mean * exp(declare_field(problem, "relief", line, *shape, level - level.mean()))
-    problem.report("roughness", [label], size)
-    ends = [problem.unknown(Key("drift", end), around(0, 1), 0.0, role="shape") for end in "ab"]
-    problem.named.put(
-        [Key("_roughness", at=k) for k in range(3)], join([join(ends) * size, length])
-    )
-    times = []
-    for number, label in enumerate(labels[:-2]):
-        even = around(-math.log(len(labels) - 2 - number), _SHARE_SD)
-        odds = problem.unknown(Key("share", label), even, even.mean - 0.5, "unpicked layers")
-        size = problem.lognormal(f"roughness of {label}", *_SHARE_ROUGHNESS, role="shape")
-        usual = _SHARE_ROUGHNESS[0], 3 * depth
-        field = declare_field(
-            problem, label, line, size, usual[1], usual, 1.5 * depth, lambda _: precision / 500
+    def __init__(self, builder: Builder, start: Start) -> None:
+        self.builder, self.problem, self.start, self.line = (
+            builder,
+            builder.problem,
+            start,
+            start.line,
         )
-        times.append(left * _logistic(odds + field))
-        left = (left - times[-1]).kept()
-    return [*times, left, lift([])]
+        self.labels, self.variable = builder.problem.layout.layers, builder.independent_variable
+        self.depth, self.nodes = start.line.rough[0], len(start.line.ground)
+        if "lateral_variation" in self.problem.unknowns:
+            self.variable("lateral_variation")
 
+    def field(
+        self,
+        name: str,
+        size: Tensor,
+        length: Tensor,
+        expected: tuple[float, float],
+        shortest: float,
+        precision: Callable[[np.ndarray], np.ndarray | float],
+        start: np.ndarray | None = None,
+    ) -> Tensor:
+        """A smooth random function with no mean: Matérn's 3/2, as cosines down to `shortest`.
 
-def _varied(
-    problem: Problem, start: Start, label: str, rock: bool, gain: Operand = 0.0
-) -> tuple[Values, Values]:
-    """The logarithm of the velocity at a layer's top: its mean, and its value at each node."""
-    line, beliefs, first = start.line, problem.beliefs, start.fast if rock else start.slow
-    mean = log(problem.unknown(Key("velocity", label), beliefs.velocity, first)) - gain
-    key, depth = Key("lateral_variation", label), line.rough[0]
-    known = beliefs.stated(*key[:2]) if problem.natural else None
-    if not problem.natural or (known and known.upper <= 0):
-        return mean, mean.spread(len(line.ground))
-    if known:
-        size = problem.unknown(key, known, _VARIATION[0], role="shape")
-    else:
-        size = problem.lognormal(str(key), *_VARIATION, (2e-3, _MOST_VARIATION), role="shape")
-        problem.defaults.add(key)
-    problem.report(key.name, [label], size)
-    weight = problem.rows.size / (first * start.misfit) ** 2
-
-    def precision(wavenumber: np.ndarray) -> np.ndarray:
-        """Head waves integrate the rock's slowness; a few direct waves average the soil's."""
-        return weight / (wavenumber**2 if rock else 2 * (wavenumber**2 + depth**-2))
-
-    length = 2 * max(depth, 2 * line.spacing)
-    shape = size, length, (_VARIATION[0], length), 3 * max(depth, line.spacing), precision
-    field = declare_field(problem, f"variation of {label}", line, *shape)
-    return mean, (mean + field).kept()
-
-
-def _velocities(
-    problem: Problem, start: Start, layering: Layering, gain: Values
-) -> list[tuple[Values, Values]]:
-    """As `_varied` gives them, for every layer."""
-    labels = layering.labels
-    found, rock = (
-        [_varied(problem, start, labels[0], False)],
-        _varied(problem, start, labels[-1], True, gain),
-    )
-    problem.favour(-softplus((_LEAST_CONTRAST - rock[0] + found[0][0]) / 0.02))
-    speeds = np.log([interval.velocity for interval in layering.intervals])
-    for number, label in enumerate(labels[1:-1], 1):
-        even = around(-math.log(len(labels) - 1 - number), _RUNG_SD)
-        seen = np.diff(speeds[[number - 1, number, -1]]).clip(0.1)
-        first = np.clip(math.log(seen[0] / seen[1]), even.mean - 1, even.mean + 1)
-        rung = _logistic(problem.unknown(Key("rung", label), even, first, "unpicked layers"))
-        mean, nodes = ((a + rung * (b - a)).kept() for a, b in zip(found[-1], rock, strict=True))
-        found.append((mean, nodes))
-    return [*found, rock]
-
-
-def _gradient(problem: Problem, label: str, number: int, contrast: Values | None) -> Values:
-    """The logarithm of base over top velocity, where the layer has its mean vertical time."""
-    key = Key("gradient", label)
-    if not problem.natural:
-        return lift(0.0)
-    if known := problem.beliefs.stated("gradient", label):
-        first = (known.lower + known.upper) / 2 if known.flat else known.mean
-        return problem.unknown(key, known, first, "gradient")
-    if contrast is None:  # log-normal, but sampled on a linear scale, as the picks feel it
-        median, spread = _ROCK_GRADIENT
-        gradient = problem.unknown(key, Prior(0.0, 1.5), median)
-        problem.favour(-square(log(gradient / median) / spread) / 2 - log(gradient))
-        problem.log_prior += math.log(1.5 / (spread * math.sqrt(2 * math.pi)))
-        return gradient
-    factor = _BURIED if number else 1.0
-    wide = around(_EDGE * factor, _SCALE * factor)
-    gradient = problem.unknown(key, wide, 0.3 * factor, "gradient")
-    problem.favour(-softplus((wide.mean - gradient) / (_TAIL * factor)))
-    problem.log_prior += math.log(2)
-    room = 0.75 * contrast  # a layer's base stays slower than the next one's top
-    return gradient * room / sqrt(hypot(square(gradient), square(room)))
-
-
-def _hold(problem: Problem, key: Key, value: Values, known: Prior, default: Prior) -> None:
-    if known.fixed:
-        raise InputError(f"priors: with --relief, give the {key} as a range or with its error")
-    know(problem, value, known, default_draws(default))
-
-
-def _report(problem: Problem, name: str, labels: list[str], values: Values, default: Prior) -> None:
-    values = problem.report(name, labels, values)
-    for k, label in enumerate(labels):
-        if known := problem.beliefs.stated(name, label):
-            problem.priors[Key(name, label)] = known
-            _hold(problem, Key(name, label), values[k], known, default)
-
-
-def _boreholes(problem: Problem, start: Start, label: str, base: Values) -> None:
-    beliefs, line, units = problem.beliefs, start.line, problem.survey.units
-    holes = beliefs.holes.get(label, [])
-    if beliefs.stated("depth", label) and not holes:
-        raise InputError(
-            f"priors: with --relief the depth of {label} changes along the line. Say where it was "
-            f'measured, like --prior "{label}.at=30 m"'
+        `expected` is a guess at size and length, and `precision` at how well the picks fix the
+        amplitude at a wavenumber. Those that they fix are sampled as they are, and the others as a
+        share of their prior's width, so that neither kind has to move when the size does.
+        """
+        span = self.nodes * self.line.spacing
+        count = int(np.clip(2 * span / shortest, 3, 0.7 * self.nodes))
+        wavenumber = np.pi / span * np.arange(1, 1 + count)
+        basis = 2**0.5 * np.cos(
+            np.outer((np.arange(self.nodes) + 0.5) * self.line.spacing, wavenumber)
         )
-    for x, known in holes:
-        if not line.x[1] <= x <= line.x[-2]:
-            raise InputError(f"priors: the borehole at {units.show(x, LENGTH)} is off the line")
-        depth = line.at(base, np.array([x])) - ground(problem.survey.of_kind(*KINDS), np.array([x]))
-        _hold(problem, Key("depth", label), depth, known, beliefs.length)
-
-
-def _unseen(problem: Problem, start: Start) -> Values:
-    """A factor on depths. Soil that varies where direct waves measure it also varies lower down,
-    where they do not; that leaves the delays as they are, and changes what depth they mean.
-    """
-    if not problem.named.has("lateral_variation", top := problem.layout.layers[0]):
-        return lift(1.0)
-    size, length = problem.named.get("lateral_variation", [top]) / 2, 2 * start.line.rough[0]
-    shape = size, length, (_VARIATION[0], length), 2 * length, lambda _: 0.0
-    return exp(declare_field(problem, "unseen variation", start.line, *shape))
-
-
-def _report_earth(
-    problem: Problem, start: Start, layers: list[Layer], columns: list[Column]
-) -> None:
-    """Depths under each station, and everything else as a mean over the geophones."""
-    line, labels, beliefs = start.line, problem.layout.layers, problem.beliefs
-    picks = problem.survey.of_kind(*KINDS)
-    x = np.unique(picks[["sx", "rx"]].to_numpy().round(9))
-    weight = np.isin(x, picks["rx"].round(9)) / picks["rx"].round(9).nunique()
-    shares = np.bincount(np.searchsorted(line.x + line.spacing / 2, x), weight, line.x.size)
-
-    def mean(fields: list[Values]) -> Values:
-        return join(shares @ field for field in fields).kept()
-
-    down, depths, unseen = lift(0.0), [], _unseen(problem, start)
-    for label, column in zip(labels, columns, strict=False):
-        down = (down + column.thickness).kept()
-        base = (down * unseen + line.ground).kept()
-        under = line.at(base, x) - ground(picks, x)
-        under = problem.named.put([Key("depth_at_station", label, at) for at in x.tolist()], under)
-        depths.append(weight @ under)
-        _boreholes(problem, start, label, base)
-    depth = problem.report("depth", labels[:-1], join(depths))
-    thickness = depth - join([0.0, depth])[:-1]
-    _report(problem, "thickness", labels[:-1], thickness, beliefs.length)
-    velocity = mean([c.thickness for c in columns]) / mean([k.time for k in layers[:-1]])
-    _report(problem, "velocity", labels, join([velocity, mean([layers[-1].top])]), beliefs.velocity)
-    if problem.natural:
-        ends = {
-            "velocity_top": [k.top for k in layers[:-1]],
-            "velocity_base": [c.base for c in columns],
-        }
-        for name, fields in ends.items():
-            _report(problem, name, labels[:-1], mean(fields), beliefs.velocity)
-
-
-def declare_relief(problem: Problem, guesses: Guesses, layering: Layering) -> None:
-    survey, labels, layout = problem.survey, layering.labels, problem.layout
-    if not (survey.labels("first", "direct") or problem.beliefs.stated("velocity", labels[0])):
-        raise InputError(
-            f"{survey.picks.source}: --relief cannot be used: head waves alone do not give the "
-            f"velocity of {labels[0]}; pick the direct wave, or give a prior on that velocity"
+        known = precision(wavenumber) + 0 * wavenumber
+        usual = (
+            expected[0] ** 2 * expected[1] * 4 / span / (1 + (expected[1] * wavenumber) ** 2) ** 2
         )
-    start = find_start(guesses, layering)
-    layout.layers, layout.layer_of, layout.line = labels, layering.layer_of, start.line
+        first = 0 * usual if start is None else start @ basis / self.nodes / usual**0.5
+        self.problem.unknowns[name] = [
+            Unknown(Key(name, at=k), normal(), value, local=k >= _LEADING)
+            for k, value in enumerate((first * (1 - 1 / (1 + usual * known))).clip(-3, 3))
+        ]
+        variance = size**2 * length * given(4 / span) / (1 + (length * given(wavenumber)) ** 2) ** 2
+        width = pt.sqrt((1 + variance * given(known)) / given(1 + usual * known))
+        amplitudes = self.builder.unbounded_variable(name, pm.Normal, mu=0.0, sigma=width)
+        return sparse_dot(basis, amplitudes * pt.sqrt(variance) / width)
+
+    def keep(
+        self, name: str, hidden: Key, values: Tensor, dimension: Dimension, count: int
+    ) -> Tensor:
+        """Name what the traveltimes read, under the key by which a result keeps it."""
+        keys = [hidden._replace(at=k) for k in range(count)]
+        values = self.builder.earth.at_nodes[hidden[:2]] = self.builder.record(
+            name, keys, values, dimension
+        )
+        return values
+
+    def delays(self, diving: Tensor) -> list[Tensor]:
+        """Each layer's part of the deepest head wave's delay, less what `diving` takes of it."""
+        level, depth = np.log(self.start.time), self.depth
+        typical = math.exp(level.mean())
+        precision = self.problem.rows.size * (typical / self.start.misfit) ** 2
+        size, length = self.variable("roughness")[0], self.variable("relief_length")
+        shape = size, length, (ROUGHNESS[0], 2 * depth), 0.6 * depth, lambda _: precision
+        relief = self.field("relief_cosines", *shape, level - level.mean())
+        left, delays = self.variable("mean_delay") * pt.exp(relief - diving / given(typical)), []
+        beyond = [self.variable("drift_beyond") * size, length[None]]  # its length stays in metres
+        self.keep("relief_beyond", Key("_roughness"), pt.concatenate(beyond), NUMBER, 3)
+        for number in range(1, len(self.labels) - 1):
+            size, usual = self.variable(f"odds_roughness_{number}"), (SHARE_ROUGHNESS[0], 3 * depth)
+            shape = size, given(usual[1]), usual, 1.5 * depth, lambda _: precision / 500
+            odds = self.variable(f"delay_odds_{number}") + self.field(
+                f"odds_cosines_{number}", *shape
+            )
+            delays.append(left * pt.sigmoid(odds))
+            left = left - delays[-1]
+        return [*delays, left]
+
+    def variation(self, rock: bool) -> Tensor:
+        """Of the logarithm of the velocity at the top of the soil or of the rock."""
+        label, start, depth = self.labels[-rock], self.start, self.depth
+        if not self.builder.earth.has("lateral_variation", label):
+            return given(np.zeros(self.nodes))
+        weight = self.problem.rows.size / ((start.fast if rock else start.slow) * start.misfit) ** 2
+
+        def precision(wavenumber: np.ndarray) -> np.ndarray:
+            """Head waves integrate the rock's slowness; a few direct waves average the soil's."""
+            return weight / (wavenumber**2 if rock else 2 * (wavenumber**2 + depth**-2))
+
+        size = self.builder.earth.of("lateral_variation", [label])[0]
+        length, shortest = 2 * max(depth, 2 * self.line.spacing), 3 * max(depth, self.line.spacing)
+        name = "rock_cosines" if rock else "soil_cosines"
+        return self.field(name, size, given(length), (VARIATION[0], length), shortest, precision)
+
+    def levels(self, gain: Tensor) -> list[tuple[Tensor, Tensor]]:
+        """The logarithm of each layer's top velocity: its mean, and its value at each node."""
+        soil, rock = (
+            pt.log(self.variable("soil_velocity")),
+            pt.log(self.variable("rock_velocity")) - gain,
+        )
+        default = self.problem.beliefs.velocity
+        share = (
+            1 - _LEAST_CONTRAST / math.log(default.upper / default.lower)
+        ) ** 2 / 2  # of the prior
+        pm.Potential(
+            "rock_is_faster", -pt.softplus((_LEAST_CONTRAST - rock + soil) / 0.02) - math.log(share)
+        )
+        found, last = [(soil, soil + self.variation(False))], (rock, rock + self.variation(True))
+        for number in range(2, len(self.labels)):
+            rung = pt.sigmoid(self.variable(f"velocity_odds_{number}"))
+            mean, nodes = (a + rung * (b - a) for a, b in zip(found[-1], last, strict=True))
+            found.append((mean, nodes))
+        return [*found, last]
+
+    def gain(self, number: int, contrast: Tensor) -> Tensor:
+        """A layer's gradient. By default its base stays slower than the next one's top."""
+        gain, room = self.variable(f"gradient_{number}"), 0.75 * contrast
+        if self.problem.unknowns[f"gradient_{number}"][0].marginal.skew:
+            return gain * room / pt.sqrt(hypot(gain**2, room**2))
+        return gain
+
+    def unseen(self) -> Tensor | float:
+        """A factor on depths. Soil that varies where direct waves measure it also varies lower
+        down, where they do not; that leaves the delays as they are, and changes what they mean.
+        """
+        if not self.builder.earth.has("lateral_variation", self.labels[0]):
+            return 1.0
+        size, length = (
+            self.builder.earth.of("lateral_variation", self.labels[:1])[0] / 2,
+            2 * self.depth,
+        )
+        shape = size, given(length), (VARIATION[0], length), 2 * length, lambda _: 0.0
+        return pt.exp(self.field("unseen_cosines", *shape))
+
+    def report(
+        self, tops: list[Tensor], times: list[Tensor], columns: list[Column]
+    ) -> Tensor | None:
+        """Depths under each station, and everything else as a mean over the geophones.
+
+        Returns the depths at the boreholes.
+        """
+        builder, line, based = self.builder, self.line, self.labels[:-1]
+        picks = builder.survey.of_kind(*KINDS)
+        x = np.unique(picks[["sx", "rx"]].to_numpy().round(9))
+        weight = np.isin(x, picks["rx"].round(9)) / picks["rx"].round(9).nunique()
+        shares = np.bincount(np.searchsorted(line.x + line.spacing / 2, x), weight, self.nodes)
+
+        def mean(fields: list[Tensor], weights: np.ndarray = shares) -> Tensor:
+            return sparse_dot(np.kron(np.eye(len(fields)), weights), pt.concatenate(fields))
+
+        def below_ground(down: Tensor, x: np.ndarray) -> Tensor:
+            spline = line.spline(x)
+            return sparse_dot(spline, down) + given(spline @ line.ground - ground(picks, x))
+
+        down, depths, holes, unseen = 0.0, [], [], self.unseen()
+        for number, (label, column) in enumerate(zip(based, columns, strict=True), 1):
+            down += column.thickness * unseen
+            keys = [Key("depth_at_station", label, at) for at in x.tolist()]
+            depths.append(
+                builder.record(f"station_depth_{number}", keys, below_ground(down, x), LENGTH)
+            )
+            places = [k.key.at for k in self.problem.known if k.key[:2] == ("depth", label)]
+            holes += [below_ground(down, np.array(places))] if places else []
+        depth = builder.report("depth", based, mean(depths, weight))
+        builder.report(
+            "thickness", based, sparse_dot(np.eye(len(based)) - np.eye(len(based), k=-1), depth)
+        )
+        velocity = mean([column.thickness for column in columns]) / mean(times)
+        builder.report("velocity", self.labels, pt.concatenate([velocity, mean(tops[-1:])]))
+        if self.problem.natural:
+            builder.report("velocity_top", based, mean(tops[:-1]))
+            builder.report("velocity_base", based, mean([column.base for column in columns]))
+        return pt.concatenate(holes) if holes else None
+
+
+def add_relief(builder: Builder, start: Start) -> Tensor | None:
+    """Returns the depths at the boreholes."""
+    relief, reach = Relief(builder, start), abs(builder.survey.table["offset"]).max()
     # A gradient in the rock makes it seem faster and deeper. It is the seeming that is sampled.
-    reach, rock = abs(survey.table["offset"]).max(), _gradient(problem, labels[-1], 0, None)
-    bend, layers = square(2.2 * rock), []
-    times = _times(problem, start, labels, bend / (3 + bend) * (0.27 * reach / start.fast))
-    speeds = _velocities(problem, start, layering, log(1 + bend) / 2)
-    for number, (label, time, (mean, nodes)) in enumerate(zip(labels, times, speeds, strict=True)):
-        gradient = rock * exp(mean) * (8 / reach)
-        if len(time):
-            contrast = speeds[number + 1][0] - mean
-            gain = _gradient(problem, label, number, contrast)
-            time = time * (1 + exp(2 * (nodes - speeds[-1][1]) + gain) / 2)  # 1 / cos, nearly
-            gradient = gain * len(time) / time.sum()
-        layer = Layer(exp(nodes), gradient, time)
-        for name, values in zip(("_velocity_top", "_gradient", "_t0"), layer, strict=True):
-            problem.named.put([Key(name, label, k) for k in range(len(values))], values)
-        layers.append(layer)
-    upright = lift(1.0)
-    if problem.natural:
-        upright = exp(problem.unknown(Key("upright"), _UPRIGHT, 0.0, "bedding"))
-    problem.named.put([Key("_bedding")], upright)
-    _report_earth(problem, start, layers, [Column.of(layer, upright) for layer in layers[:-1]])
-    problem.assumptions += [
-        *layering.notes,
-        "Depths are vertical. The section has them under each station; other figures are means "
-        "over the geophones.",
-        "Each layer is faster than the one above, and the ground is the same on both sides of the "
-        "line. A slow layer between faster ones would go unseen, and make depths too great.",
-    ]
+    rock = relief.variable(f"gradient_{len(relief.labels)}")
+    curve = (2.2 * rock) ** 2
+    delays = relief.delays(curve / (3 + curve) * given(0.27 * reach / start.fast))
+    levels, tops, times, columns = relief.levels(pt.log1p(curve) / 2), [], [], []
+    upright = pt.exp(relief.variable("log_upright"))
+    upright = builder.record("upright", [Key("_bedding")], upright, NUMBER)
+    builder.earth.quantities["_bedding"] = [None], upright
+    for number, (label, (mean, nodes)) in enumerate(zip(relief.labels, levels, strict=True), 1):
+        key, count = Key("_velocity_top", label), relief.nodes
+        tops.append(relief.keep(f"top_velocity_{number}", key, pt.exp(nodes), VELOCITY, count))
+        rise = rock * pt.exp(mean) * given(8 / reach)
+        if based := number <= len(delays):
+            gain = relief.gain(number, levels[number][0] - mean)
+            time = delays[number - 1] * (
+                1 + pt.exp(2 * (nodes - levels[-1][1]) + gain) / 2
+            )  # 1 / cos
+            times.append(
+                relief.keep(f"vertical_time_{number}", Key("_t0", label), time, TIME, count)
+            )
+            rise = gain / time.mean()
+        rise = relief.keep(f"velocity_rise_{number}", Key("_gradient", label), rise, (0, -1), 1)
+        columns += [Column.of(tops[-1], rise, times[-1], upright)] if based else []
+    return relief.report(tops, times, columns)

@@ -1,147 +1,170 @@
-"""Scatterers: their shapes and positions."""
+"""Scatterers: their shapes and positions, and with no layers the velocity above them."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel.core.names import Key
-from bayesvel.forward.tape import Op, Values, apply, join, lift, sqrt
-from bayesvel.model.guess import Apex, Guesses
-from bayesvel.model.pieces.frames import Frame, frame_of, ground_near, is_lifted, mirror_sides
-from bayesvel.model.pieces.hosts import declare_hosted
-from bayesvel.model.pieces.knowledge import default_draws, know
-from bayesvel.model.pieces.unlayered import declare_unlayered
+from bayesvel.forward.tensors import given, sparse_dot, take
+from bayesvel.model.builder import Builder
+from bayesvel.model.distributions import student_log_density
+from bayesvel.model.pieces import texture
+from bayesvel.model.pieces.knowledge import add_pooled
+from bayesvel.model.priors.layers import is_log_flat
+from bayesvel.model.priors.profiles import ground_near
+from bayesvel.model.priors.scatterers import half_separation
 from bayesvel.model.problem import Problem
-from bayesvel.survey.priors import Prior
+
+_VELOCITY_DOUBT = 0.03  # about what one hyperbola leaves
 
 
-def _declare_azimuth(problem: Problem, label: str, frame: Frame) -> Values:
-    """Returns the sine of the angle at which a lone profile crosses, which mimics faster ground."""
-    key, heading = Key("azimuth", label), math.degrees(math.atan2(frame.axis[1], frame.axis[0]))
-    problem.layout.azimuths[label], sine = heading + 90, lift(1.0)
-    if problem.survey.spec.target != "pipe":
-        return sine
-    if stated := problem.beliefs.stated("azimuth", label):
-        problem.believed(key, stated, math.nan)
-        return sine
-    if frame.alone:
-        sine = problem.lognormal(
-            f"crossing sine of {label}", 1.0, 0.3, (0.17, 1.0), 0.85, local=True
-        )
-        problem.causes.append(("target shape", sine / 0.15))
-        turn = apply(Op.ARCSIN, (1 - 1e-14) * sine)  # its slope is infinite at 1
-    else:
-        turn = math.pi / 2 + problem.unknown(key, Prior(-1.45, 1.45), 0.3)
-        problem.mirrors.append(len(problem.unknowns) - 1)
-    problem.report("azimuth", [label], heading + turn * math.degrees(1))
+def _add_azimuths(builder: Builder) -> Tensor:
+    """Returns the sine of the angle at which each lone profile crosses its pipe."""
+    sine, bearing = map(builder.independent_variable, ("crossing_sine", "bearing"))
+    turn = pt.rad2deg(pt.arccos((1 - 1e-15) * sine))  # its slope is infinite at 1
+    oblique = given([not u.marginal.fixed for u in builder.problem.unknowns["crossing_sine"]])
+    builder.report("azimuth", list(builder.problem.profiles), bearing - turn * oblique)
     return sine
 
 
-def _declare_size(problem: Problem, label: str) -> tuple[Values, Values]:
-    """A radius that the user knows something of, or else a share of the depth."""
-    if stated := problem.beliefs.stated("radius", label):
-        problem.priors[Key("radius", label)], middle = stated, (stated.lower + stated.upper) / 2
-        return problem.unknown(Key("radius", label), stated, middle, "target shape"), lift(0.0)
-    share = problem.unknown(Key("radius over depth", label), Prior(0.0, 1.0), 0.2, "target shape")
-    return lift(0.0), share
-
-
-def _declare_along(problem: Problem, label: str, frame: Frame, apex: Apex) -> Values:
-    prior = Prior(-5 * frame.reach, 5 * frame.reach)
-    if (known := problem.beliefs.stated("x", label)) and frame.axis[0] == 1:
-        origin = frame.origin[0]
-        prior = Prior(known.lower - origin, known.upper - origin, known.mean - origin, known.sd)
-    return problem.unknown(Key("x", label), prior, (np.array(apex[:2]) - frame.origin) @ frame.axis)
-
-
-def _surface(
-    problem: Problem, frames: Mapping[str, Frame], apexes: Mapping[str, Apex], along: Values
-) -> Values:
+def _surface(problem: Problem, along: Tensor) -> Tensor:
     """The z of the ground above each scatterer."""
-    if problem.survey.elevation is None:
-        return lift(0.0)
     terms = []
-    for label, frame in frames.items():
-        ground = ground_near(problem.survey.event(label), frame, apexes[label])
+    for label, profile in problem.profiles.items():
+        apex = problem.guesses.apex(label)
+        ground = ground_near(problem.survey.event(label), profile, apex)
         terms.append([ground(0), ground.deriv()(0), ground.deriv(2)(0) / 2])
         if not problem.layout.layers:
-            slope = ground.deriv()((np.array(apexes[label][:2]) - frame.origin) @ frame.axis)
-            problem.layout.tilts[label] = (slope * frame.axis).tolist()
-    level, slope, curve = np.transpose(terms)
-    problem.assumptions.append("A scatterer's depth is measured down from the ground above it.")
+            slope = ground.deriv()(profile.place(apex)[0])
+            problem.layout.tilts[label] = (slope * profile.axis).tolist()
+    level, slope, curve = map(given, np.transpose(terms))
     return level + along * (slope + along * curve)
 
 
-def _known_places(problem: Problem, label: str, frame: Frame, apex: Apex) -> None:
-    """The user's priors on coordinates that follow from others."""
-    lifted, layered = is_lifted(problem, frame), bool(problem.layout.layers)
-    names = ["y"] * lifted + ["depth"] * (lifted or layered) + ["x"] * int(frame.axis[0] != 1)
-    for name in names:
-        if known := problem.beliefs.stated(name, label):
-            length, deepest = problem.beliefs.length, apex.velocity * problem.survey.latest_time / 2
-            if name == "depth":
-                otherwise = default_draws(Prior(0.0, deepest) if layered else length)
-            elif name == "y" and not layered:
-                aside = default_draws(length)
-                otherwise = frame.origin[1] + np.concatenate([aside, -aside])
-            else:
-                far = length.upper / 2 if name == "y" else 5 * frame.reach
-                otherwise = frame.origin["xy".index(name)] + default_draws(Prior(-far, far))
-            know(problem, problem.named.get(name, [label]), known, otherwise)
-            problem.priors[Key(name, label)] = known
+def _add_hosted(builder: Builder, bases: list[str], depth: Tensor) -> Tensor:
+    """Depths below level ground. Their prior is flat in vertical time, whatever the host."""
+    problem, earth = builder.problem, builder.earth
+    hosts = np.array([problem.choice.hosts[label] for label in problem.profiles])
+    record, within = given(problem.survey.latest_time / 2), given(hosts < len(bases))
+    speed = earth.of("velocity", [problem.layout.layers[host] for host in hosts])
+    thickness = earth.of("thickness", bases)
+    room = pt.switch(within, take(thickness, hosts.clip(max=len(bases) - 1)), speed * record)
+    whole = (thickness / earth.of("velocity", bases)).sum()
+    whole += record * given(len(problem.layout.layers) > len(bases))
+    movable = given([label not in problem.layout.layer_of for label in problem.profiles])
+    pm.Potential("host_prior", pt.log(room / (speed * whole)) * movable)
+    top = sparse_dot(np.eye(len(bases) + 1, len(bases), -1)[hosts], depth)
+    return top + builder.independent_variable("host_fraction") * room
 
 
-def _state_assumptions(problem: Problem, frames: Mapping[str, Frame]) -> None:
-    spec = problem.survey.spec
-    if spec.target != "point":
-        crossing = "at right angles" if spec.target == "cylinder" else "at the azimuth shown"
-        problem.assumptions.append(
-            f"Each target is a horizontal cylinder crossed {crossing}. Its depth is to its top."
-        )
-    elif not all(is_lifted(problem, frame) for frame in frames.values()):
-        problem.assumptions.append(
-            "A scatterer seen on one profile is taken to lie right under it; one off to the side "
-            "would be shallower. --out-of-plane lifts this."
-        )
+def _typical_sine(problem: Problem) -> np.ndarray:
+    time, rows = problem.survey.table["time"].to_numpy(), problem.survey.rows
+    cosines = [
+        problem.guesses.apex(k).t0 ** 2 / np.mean(time[rows[k]] ** 2) for k in problem.profiles
+    ]
+    return np.sqrt([max(1 - np.median(cosines), 0.0)])
 
 
-def declare_scatterers(problem: Problem, guesses: Guesses, *layers: Values) -> None:
-    """`layers` is their velocities and thicknesses, if there are any."""
-    survey, layout, layering = problem.survey, problem.layout, problem.choice.layering
-    frames = {label: frame_of(survey.event(label)) for label in survey.labels("diffraction")}
-    apexes, labels = {label: guesses.apex(label) for label in frames}, list(frames)
-    sizes, mimic = [], lift(1.0)
-    if survey.spec.target != "point":
-        sizes = [_declare_size(problem, label) for label in frames]
-        sines = [_declare_azimuth(problem, label, frame) for label, frame in frames.items()]
-        mimic = sines[0] / sqrt(1 + sizes[0][1])
-    along = join(_declare_along(problem, label, frames[label], apexes[label]) for label in frames)
-    surface = _surface(problem, frames, apexes, along)
-    if layering:
-        depth, across = declare_hosted(problem, frames, apexes, layering, *layers)
-        depth = depth - surface
-    else:
-        depth, across = declare_unlayered(problem, frames, apexes, mimic)
-    depth = problem.report("depth", labels, depth)
-    if survey.elevation is not None:
-        problem.report("elevation", labels, survey.elevation - surface - depth)
-    if sizes:
-        radius, share = map(join, zip(*sizes, strict=True))
-        problem.report("radius", labels, radius + share * depth)
-    origin, axis = (np.array([frame[k] for frame in frames.values()]).T for k in (0, 1))
-    # Distances stretch about the start of the line, not about a far-off map origin. What is sampled
-    # is a place as measured, which the picks fix however far along a doubtful line it is.
-    layout.origin = [float(survey.table[name].min()) for name in ("sx", "sy")]
-    lever = ((origin.T - layout.origin) * axis.T).sum(axis=1)
+def _add_velocities(builder: Builder, labels: list[str | None], shift: Tensor) -> Tensor:
+    """One for all, or one each about a common value."""
+    problem, zeros = builder.problem, np.zeros(len(labels), int)
+    flat = problem.unknowns["common_velocity"][0].marginal.logarithmic
+    common = builder.bounded_variable("common_velocity", shift=shift * given(flat))
+    if len(labels) == 1:
+        return common
+    common = take(builder.report("average_velocity", [None], common), zeros)
+    spread, shift = builder.independent_variable("velocity_spread"), take(shift, zeros)
+    if "unpooled_log_velocity" in problem.unknowns:
+        level = pt.log(common) - shift
+        pooled = add_pooled(builder, "unpooled_log_velocity", level, spread, _VELOCITY_DOUBT)
+        return common * pt.exp(pooled)
+    velocity = builder.bounded_variable("velocity", shift=shift)
+    own = [unknown.marginal for unknown in problem.unknowns["velocity"]]
+    spans = given([math.log(m.upper - m.lower) if m.logarithmic else 0.0 for m in own])
+    tie = student_log_density(pt.log(velocity / common) / spread) - pt.log(spread)
+    pm.Potential("velocity_pooling", tie + spans)
+    return velocity
+
+
+def _add_unlayered(builder: Builder, mimic: Tensor | None) -> Tensor:
+    """Distances from the profiles. `mimic` is the logarithm of the true velocity over that which
+    the first pipe would suggest, if it is wide or oblique.
+    """
+    problem, profiles = builder.problem, builder.problem.profiles
+    labels = [key.of for key in problem.priors if key.name == "velocity"]
+    inside = texture.add_texture(builder, shared=len(labels) > 1) if problem.natural else None
+    shifts = [given([0.0])] * 2
+    if inside:
+        seeming = texture.apparent(inside.unsigned, _typical_sine(problem))
+        shifts = [-pt.log(each * inside.stretch) for each in seeming]
+    if mimic is not None and not problem.survey.labels("direct"):
+        shifts = [shift + mimic for shift in shifts]
+    priors = [prior for key, prior in problem.priors.items() if key.name in ("velocity", "depth")]
+    by_velocity, by_length = (shift * given(is_log_flat(*priors)) for shift in shifts)
+    velocity = builder.report("velocity", labels, _add_velocities(builder, labels, by_velocity))
+    if inside:
+        owner = np.zeros(len(labels), int) if len(labels) > 1 else None
+        texture.report_texture(builder, labels, velocity, inside, owner)
+    length, zeros = problem.beliefs.length, np.zeros(len(profiles), int)
+    timed = np.array([problem.priors.get(Key("depth", k), length) is length for k in profiles])
+    extra = builder.bounded_variable(
+        "extra_path",
+        shift=take(by_length, zeros) - given(timed) * take(by_velocity, zeros),
+        scale=1 + given(timed) * (builder.earth.of("velocity", list(profiles)) - 1),
+    )
+    # Each leg is this much longer than the way along the ground to the midpoint.
+    half = timed * (timed.sum() > 1) * [half_separation(problem, label) for label in profiles]
+    return pt.sqrt(extra * (extra + given(2 * half)))
+
+
+def _report_places(builder: Builder, along: Tensor, across: Tensor) -> None:
+    """Distances stretch about the start of the line, not about a far-off map origin. What is
+    sampled is a place as measured, which the picks fix however far along a doubtful line it is.
+    """
+    problem, labels = builder.problem, list(builder.problem.profiles)
+    origin, axis = (np.array([own[k] for own in problem.profiles.values()]).T for k in (0, 1))
+    lever = ((origin.T - problem.layout.origin) * axis.T).sum(axis=1)
     lever *= [not problem.beliefs.stated("x", label) for label in labels]
-    along = along + (problem.named.get("distance_scale", default=1.0) - 1) * lever
-    problem.report("x", labels, origin[0] + along * axis[0] - across * axis[1])
-    free = np.flatnonzero([is_lifted(problem, f) or abs(f.axis[1]) > 1e-9 for f in frames.values()])
-    y = origin[1] + along * axis[1] + across * axis[0]
-    problem.report("y", [labels[k] for k in free], y[free])
-    layout.lines = dict(zip(labels, origin[1].tolist(), strict=True))
-    for label, frame in frames.items():
-        _known_places(problem, label, frame, apexes[label])
-    mirror_sides(problem, frames)
-    _state_assumptions(problem, frames)
+    along += (builder.earth.shared("distance_scale", 1.0) - 1) * given(lever)
+    across *= pt.switch(builder.independent_variable("side") < 0, -1.0, 1.0)
+    (x, y), (east, north) = map(given, origin), map(given, axis)
+    builder.report("x", labels, x + along * east - across * north)
+    free = np.flatnonzero(
+        [own.lifted or abs(own.axis[1]) > 1e-9 for own in problem.profiles.values()]
+    )
+    if free.size:
+        builder.report(
+            "y", [labels[k] for k in free], take(y + along * north + across * east, free)
+        )
+
+
+def add_scatterers(
+    builder: Builder, bases: list[str], levels: Tensor | None
+) -> tuple[Tensor, Tensor]:
+    """Among layers whose `bases` are at `levels`, or none. Returns their depths below the ground,
+    and the z of that ground.
+    """
+    problem, target, mimic = builder.problem, builder.survey.spec.target, None
+    along = builder.independent_variable("along_profile")
+    surface = given(np.zeros(len(problem.profiles)))
+    if problem.survey.elevation is not None:
+        surface = _surface(problem, along)
+    if target != "point":
+        sine = _add_azimuths(builder) if target == "pipe" else 1.0
+        share = builder.independent_variable("radius_share")
+        mimic = take(pt.log(sine / pt.sqrt(1 + share)), [0])
+    if levels is None:
+        distance = _add_unlayered(builder, mimic)
+        angle = builder.independent_variable("angle_from_vertical")
+        depth, across = distance * pt.cos(angle), distance * pt.sin(angle)
+    else:
+        depth = _add_hosted(builder, bases, levels) - surface
+        across = builder.independent_variable("across_profile")
+    if target != "point":
+        radius = builder.independent_variable("stated_radius") + share * depth
+        builder.report("radius", list(problem.profiles), radius)
+    _report_places(builder, along, across)
+    return depth, surface

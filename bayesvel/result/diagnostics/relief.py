@@ -21,11 +21,10 @@ def relief_unfitted(findings: Findings) -> Iterator[Notice]:
     survey, main = findings.survey, findings.posterior.main
     if survey.spec.relief or relief_refusal(survey) or "receiver_statics" in survey.spec.free:
         return
-    problem, top = main.problem, main.problem.layout.layers[0]
-    smooth = main.density.reader(problem.likelihood.smooth)(main.thinned(40)).outputs
-    picks = problem.picks.assign(miss=problem.picks["time"] - np.median(smooth, axis=0))
+    top, picks = main.problem.layout.layers[0], findings.predictions
+    picks = picks.assign(miss=picks["time"] - picks["smooth"])
     velocity, thickness = findings.median("velocity", top), findings.median("thickness", top)
-    sound = findings.predictions["blunder"].to_numpy()[problem.rows] < 0.5
+    sound = picks["blunder"] < 0.5
     picks = picks[sound & (picks["time"] < 0.8 * abs(picks["offset"]) / velocity)]
     miss = picks["miss"] - picks.groupby("series")["miss"].transform("mean")
     sums = miss.groupby(picks["rx"]).agg(["sum", "size"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvel.core.errors import Notice
 from bayesvel.core.names import NOISE
-from bayesvel.engine.convergence import LEAST_ESS, MOST_RHAT
+from bayesvel.inference.convergence import LEAST_ESS, MOST_RHAT
 from bayesvel.result.diagnostics.findings import Findings, listed
 from bayesvel.result.posterior import NEGLIGIBLE, Posterior
 
@@ -15,21 +15,28 @@ _DECIDED = 0.95
 
 
 def not_converged(findings: Findings) -> Iterator[Notice]:
-    failed = findings.posterior.failed
-    if failed:
-        verdict = failed[0].convergence
-        worst = min(
-            failed[0].mixings, key=lambda key: np.nan_to_num(failed[0].mixings[key].ess, nan=np.inf)
-        )
+    if not (failed := findings.posterior.failed):
+        return
+    verdict, mixings = failed[0].convergence, failed[0].mixings
+    if verdict._replace(divergences=0).passed:
         yield Notice(
             "not-converged",
-            f"The sampler did not settle, even on harder tries; {worst} is worst. R-hat is "
-            f"{min(max(verdict.rhat, verdict.noise.rhat), 999):.3f} (needs at most {MOST_RHAT}), "
-            f"with {min(verdict.ess, verdict.noise.ess):.0f} effective "
-            f"draws (needs {LEAST_ESS}) and {verdict.divergences} divergences.",
-            "Do not rely on the intervals. Fit fewer layers or free terms, or give priors for what "
-            "the picks do not fix. If R-hat is near 1, more --draws will do.",
+            f"The sampler did not settle: {verdict.divergences} of {verdict.draws} draws diverged, "
+            "so it may have missed part of the posterior. R-hat and the effective draws will do.",
+            "Do not rely on the ends of the intervals. Give priors for what the picks do not fix; "
+            "or, if you sampled it yourself, raise target_accept.",
         )
+        return
+    worst = min(mixings, key=lambda key: np.nan_to_num(mixings[key].fewest, nan=np.inf))
+    yield Notice(
+        "not-converged",
+        f"The sampler did not settle; {worst} is worst. R-hat is "
+        f"{min(max(verdict.rhat, verdict.noise.rhat), 999):.3f} (needs at most {MOST_RHAT}), "
+        f"with {min(verdict.ess, verdict.ess_tail, verdict.noise.fewest):.0f} effective "
+        f"draws (needs {LEAST_ESS}) and {verdict.divergences} divergences.",
+        "Do not rely on the intervals. Fit fewer layers or free terms, or give priors for what "
+        "the picks do not fix. If R-hat is near 1, more --draws will do.",
+    )
 
 
 def host_probabilities(posterior: Posterior) -> dict[str, dict[str, float]]:
@@ -74,10 +81,14 @@ def alternatives(findings: Findings) -> Iterator[Notice]:
     shares = {int(count): posterior.weights[counts == count].sum() for count in np.unique(counts)}
     if shares[posterior.main.layers] < _DECIDED:
         odds = ", ".join(f"{count}: {share:.0%}" for count, share in shares.items())
+        count, used = posterior.main.layers, f"The figures are for {posterior.main.layers}."
+        if (counts[posterior.source] != count).any():
+            used = (
+                f"The draws are from all of these, each shown as {count} layer{'s' * (count > 1)}."
+            )
         yield Notice(
             "layers-undecided",
-            f"The picks cannot settle the number of layers ({odds}). Depths and average velocities "
-            f"are averaged over these; the rest is for {posterior.main.layers}.",
+            f"The picks cannot settle the number of layers ({odds}). {used}",
             "Longer offsets or a borehole would decide.",
         )
     if any(other.evidence.log > posterior.main.evidence.log - 3 for other in posterior.dropped):

@@ -1,1 +1,0 @@
-"""From a model to draws: compile, start, sample, judge and weigh. It knows no geophysics."""

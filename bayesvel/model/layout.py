@@ -1,0 +1,23 @@
+"""What traveltimes need besides the named quantities. A result keeps it as JSON."""
+
+from dataclasses import dataclass, field
+
+from bayesvel.forward.line import Line
+
+
+@dataclass
+class Layout:
+    kinds: dict[str, str] = field(default_factory=dict)
+    layers: list[str] = field(default_factory=list)
+    layer_of: dict[str, int] = field(default_factory=dict)  # the base that an event meets
+    hosts: dict[str, int] = field(default_factory=dict)
+    datum: bool = False
+    centre: float = 0.0  # distances stretch about this under dip,
+    origin: list[float] = field(default_factory=lambda: [0.0, 0.0])  # and this for scatterers
+    level: float | None = None  # the elevation of z = 0
+    antenna_height: float = 0.0
+    lines: dict[str, float] = field(default_factory=dict)  # y and azimuth, where they are known
+    azimuths: dict[str, float] = field(default_factory=dict)
+    tilts: dict[str, list[float]] = field(default_factory=dict)  # of the ground, in x and y
+    deepest: str | None = None  # without layers, velocities are those down to this scatterer
+    line: Line | None = None  # under relief

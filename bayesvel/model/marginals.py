@@ -1,0 +1,156 @@
+"""The prior of one unknown, on the coordinate in which it is sampled.
+
+Bounds are hard, but leave the inside of a range undistorted. The usual logit would bend the
+straight ridges that traveltimes make between the logarithms of velocity and thickness.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from types import ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvel.survey.priors import Prior
+
+Numbers = Any  # a number, or an array or tensor of them
+Backend = ModuleType | SimpleNamespace  # `pytensor.tensor`, or this stand-in
+NUMPY = SimpleNamespace(
+    exp=np.exp,
+    log=np.log,
+    softplus=lambda x: np.logaddexp(x, 0),
+    log1mexp=lambda x: np.log(-np.expm1(x)),
+)
+_EDGES = 20.0  # a range, in widths of its soft edge
+_HALF_RANGE = 5.0  # a linear coordinate runs from minus this to plus this
+
+
+class Marginal(NamedTuple):
+    """A normal density in z, cut to (lower, upper); a precision of zero makes it flat.
+
+    The value is `origin + unit * z`, or with exp(z) in place of z if it is `logarithmic`. The
+    sampler's coordinate is z too, except within an `edge` of a bound; with no edge it is z itself.
+    """
+
+    lower: Numbers
+    upper: Numbers
+    edge: Numbers = 0.0
+    centre: Numbers = 0.0
+    precision: Numbers = 0.0
+    logarithmic: Numbers = 0.0
+    origin: Numbers = 0.0
+    unit: Numbers = 1.0
+    slope: Numbers = 0.0  # of the log density
+    skew: Numbers = 0.0  # the log density has this times softplus(rate * (z - pivot)) too
+    rate: Numbers = 0.0
+    pivot: Numbers = 0.0
+    log_mass: Numbers = 0.0
+
+    @property
+    def fixed(self) -> bool:
+        return self.lower == self.upper
+
+    @property
+    def family(self) -> str:
+        if self.skew:
+            return "FoldedNormal" if self.skew > 0 else "SkewNormal"
+        return "Log" * bool(self.logarithmic) + ("Normal" if self.precision else "Uniform")
+
+    def value(self, z: Numbers, math: Backend = NUMPY) -> Numbers:
+        log = self.logarithmic
+        return self.origin + self.unit * (log * math.exp(log * z) + (1 - log) * z)
+
+    def standard(self, value: Numbers, math: Backend = NUMPY) -> Numbers:
+        """The z of a value."""
+        log, plain = self.logarithmic, (value - self.origin) / self.unit
+        return math.log(log * plain + (1 - log)) + (1 - log) * plain
+
+    def log_stretch(self, z: Numbers, math: Backend = NUMPY) -> Numbers:
+        """The logarithm of d value / d z."""
+        return math.log(self.unit) + self.logarithmic * z
+
+    def log_density(self, z: Numbers, math: Backend = NUMPY) -> Numbers:
+        shape = self.slope * z + self.skew * math.softplus(self.rate * (z - self.pivot))
+        return shape - self.precision * (z - self.centre) ** 2 / 2 - self.log_mass
+
+    def bound(self, free: Numbers, math: Backend = NUMPY) -> tuple[Numbers, Numbers]:
+        """The z of a sampler's coordinate, and the log Jacobian."""
+        inside = (free - self.lower) / self.edge
+        rise, fall = math.softplus(inside), math.softplus((free - self.upper) / self.edge)
+        room = math.log1mexp((self.lower - self.upper) / self.edge)
+        return self.lower + self.edge * (rise - fall), inside - rise - fall + room
+
+    def unbound(self, z: Numbers, math: Backend = NUMPY) -> Numbers:
+        """The inverse of `bound`."""
+        below, above = ((end / self.edge - 1e-15) for end in (self.lower - z, z - self.upper))
+        return z + self.edge * (math.log1mexp(below) - math.log1mexp(above))
+
+    def normalised(self) -> "Marginal":
+        shape = self._replace(log_mass=0.0)
+        return shape._replace(log_mass=_integral(shape)[2])
+
+    def quantile(self, share: Numbers, lower: Numbers = -math.inf) -> np.ndarray:
+        """The z below which this share lies, of what lies above `lower`."""
+        z, cumulative, _ = _integral(self._replace(log_mass=0.0))
+        return np.interp(share + (1 - share) * np.interp(lower, z, cumulative), cumulative, z)
+
+
+@lru_cache(maxsize=256)
+def _integral(marginal: Marginal) -> tuple[np.ndarray, np.ndarray, float]:
+    """A grid of z, the share of the density below each point, and the logarithm of the whole."""
+    z, step = np.linspace(marginal.lower, marginal.upper, 2001, retstep=True)
+    level = marginal.log_density(z)
+    density = np.exp(level - level.max())
+    cumulative = np.cumsum(np.r_[0.0, density[1:] + density[:-1]]) * step / 2
+    return z, cumulative / cumulative[-1], float(np.log(cumulative[-1]) + level.max())
+
+
+def stacked(marginals: Iterable[Marginal]) -> Marginal:
+    """One whose fields are arrays."""
+    return Marginal(*np.array([*marginals], float).reshape(-1, len(Marginal._fields)).T)
+
+
+def constant(value: float) -> Marginal:
+    return Marginal(0.0, 0.0, origin=value)
+
+
+def cut_normal(lower: float, upper: float, centre: float, sd: float, **more: float) -> Marginal:
+    return Marginal(lower, upper, (upper - lower) / _EDGES, centre, sd**-2, **more).normalised()
+
+
+def normal(centre: float = 0.0, sd: float = 1.0) -> Marginal:
+    """With no bounds. It also stands for a prior that is only roughly known before sampling."""
+    return cut_normal(centre - 8 * sd, centre + 8 * sd, centre, sd)._replace(edge=0.0)
+
+
+def lognormal(median: float, spread: float, bounds: tuple[float, float] | None = None) -> Marginal:
+    """`spread` is the standard deviation of the logarithm."""
+    centre = math.log(median)
+    lower, upper = np.log(bounds) if bounds else (centre - 6 * spread, centre + 6 * spread)
+    return cut_normal(lower, upper, centre, spread, logarithmic=1.0)
+
+
+def loguniform(lower: float, upper: float) -> Marginal:
+    return lognormal(math.sqrt(lower * upper), math.inf, (lower, upper))
+
+
+def linear(prior: Prior) -> Marginal:
+    if prior.fixed:
+        return constant(prior.lower)
+    origin, unit = (prior.lower + prior.upper) / 2, (prior.upper - prior.lower) / (2 * _HALF_RANGE)
+    centre = 0.0 if prior.flat else (prior.mean - origin) / unit
+    return cut_normal(-_HALF_RANGE, _HALF_RANGE, centre, prior.sd / unit, origin=origin, unit=unit)
+
+
+def positive(prior: Prior) -> Marginal:
+    """A range is flat in the logarithm, unless it starts at zero."""
+    if prior.flat and prior.lower > 0:
+        return loguniform(prior.lower, prior.upper)
+    return linear(Prior(max(prior.lower, 0.0), prior.upper, prior.mean, prior.sd))
+
+
+def skewed(marginal: Marginal, skew: float, rate: float, pivot: float) -> Marginal:
+    """A linear one times (1 + exp(rate * (value - pivot))) ** skew."""
+    shape = {"rate": rate * marginal.unit, "pivot": marginal.standard(pivot)}
+    return marginal._replace(skew=skew, **shape).normalised()

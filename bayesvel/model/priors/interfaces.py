@@ -1,0 +1,106 @@
+"""Where the interfaces lie: flat, or dipping planes that cannot cross within the spread."""
+
+import numpy as np
+
+from bayesvel.core.errors import InputError, Notice
+from bayesvel.core.names import Key
+from bayesvel.model.priors.knowledge import default_draws, know
+from bayesvel.model.problem import Problem
+from bayesvel.survey.priors import Prior
+from bayesvel.survey.survey import Survey
+
+DIP = Prior(-90.0, 90.0, 0.0, 20.0)
+
+
+def dip_blindness(survey: Survey) -> Notice | None:
+    """Why these picks cannot show dip, if they cannot."""
+    picks = survey.of_kind("reflection", "head", "first")
+    offset = picks["offset"].to_numpy() if len(picks) else np.zeros(1)
+    if not len(picks):
+        reason = "No reflection or head wave is picked."
+    elif (picks["given"] == "offset").all() and offset.min() * offset.max() >= 0:
+        reason = "Offsets on one side do not say whether this is a shot or a midpoint gather."
+    elif np.ptp((picks["sx"] + picks["rx"]).to_numpy()) < 0.02 * abs(offset).max():
+        reason = "One common-midpoint gather cannot see dip."
+    else:
+        return None
+    return Notice(
+        "dip-unresolved",
+        f"{reason} The layers were fitted flat: a dip d would make the velocities too high by "
+        "1/cos(d), and the depths normal to the interface.",
+        "Give source_x and receiver_x for split-spread or reversed shots.",
+    )
+
+
+def _describe_dips(problem: Problem) -> None:
+    """Each layer thickens by a fraction between -1 and 1 from mid-spread to the spread's end."""
+    table = problem.survey.table
+    x = table[["sx", "rx"]].to_numpy()
+    problem.layout.centre = float(x.max() + x.min()) / 2
+    for label in (group.labels[-1] for group in problem.groups if group.thickness):
+        problem.add_prior("wedge", label, Prior(-1.0, 1.0), 0.0)
+        problem.priors[Key("dip", label)] = problem.beliefs.get("dip", label, DIP)
+    if (table["given"] == "offset").any():
+        problem.assumptions.append("Signed offsets are read as one shot at x = 0.")
+
+
+def _known_depths(problem: Problem, labels: list[str], dipping: bool) -> None:
+    """Priors on depth must leave room for those on thickness, and for each other."""
+    beliefs, scatterers = problem.beliefs, problem.survey.labels("diffraction")
+    least, most, since, above = 0.0, 0.0, list[Prior](), 0.0
+    for label in labels:
+        since.append(problem.priors[Key("thickness", label)])
+        least, most = least + max(since[-1].lower, 0.0), most + since[-1].upper
+        own = label not in scatterers and (Key("depth", label) in beliefs.given or not scatterers)
+        if not (known := beliefs.stated("depth", label) if own else None):
+            continue
+        if len(beliefs.holes.get(label, ())) > 1:
+            raise InputError(f"priors: several boreholes to {label} need --relief")
+        if known.fixed:
+            raise InputError(f'priors: give the depth of {label} with its error, like "20 ± 0.2 m"')
+        if not dipping or label not in beliefs.place:
+            problem.priors[Key("depth", label)] = known
+            if known.lower > most or known.upper < least:
+                raise InputError(
+                    f"priors: the depth given for {label} cannot be reached within the "
+                    "thicknesses and depths allowed above it"
+                )
+            least, most = max(least, known.lower), min(most, known.upper)
+        if known is not since[-1]:  # else it is the top layer's own prior
+            draws = [default_draws(prior, seed) for seed, prior in enumerate(since)]
+            place = beliefs.place.get(label) if dipping else None
+            know(problem, Key("depth", label, place), known, above + np.sum(draws, axis=0))
+        since, above = [], (known.lower + known.upper) / 2
+
+
+def describe_interfaces(problem: Problem, dipping: bool) -> None:
+    survey = problem.survey
+    labels = [label for group in problem.groups if group.thickness for label in group.labels]
+    if dipping:
+        _describe_dips(problem)
+    _known_depths(problem, labels, dipping)
+    if survey.elevation is not None and set(labels) - set(survey.labels("diffraction")):
+        level = survey.units.show(survey.elevation, (1, 0))
+        problem.assumptions.append(f"Interfaces' depths are measured down from elevation {level}.")
+    shape = "have plane bases; depth and thickness are at x = 0" if dipping else "are flat"
+    problem.assumptions.append(f"Layers {shape}." + " Each is uniform." * (not problem.natural))
+
+
+def describe_multiples(problem: Problem, dip: bool) -> None:
+    """Each multiple's primary is the reflection with half its time."""
+    survey, guesses, layer_of = problem.survey, problem.guesses, problem.layout.layer_of
+    for label in survey.labels("multiple"):
+        misses = {
+            primary: abs(np.log(2 * guesses.hyperbola(primary)[0] / guesses.hyperbola(label)[0]))
+            for primary in survey.labels("reflection")
+        }
+        if min(misses.values(), default=np.inf) > 0.15:
+            raise InputError(
+                f"{survey.picks.source}: multiple {label!r} is not at twice the time of a picked "
+                "reflection. Pick its primary, or leave it out; peglegs need --model datum"
+            )
+        if dip or survey.elevation is not None or problem.layout.antenna_height:
+            raise InputError("multiples are modelled under flat layers and level ground only")
+        primary = min(misses, key=misses.__getitem__)
+        layer_of[label] = layer_of[primary]
+        problem.assumptions.append(f"{label} is the first surface multiple of {primary}.")
