@@ -15,7 +15,6 @@ from pathlib import Path
 
 import batch
 import numpy as np
-import pandas as pd
 from sizes import RADAR, hyperbola, many_picks
 
 ROOT = Path(__file__).parent.parent
@@ -29,24 +28,18 @@ def timed(source, clock=False, **options):
     return result, now() - began
 
 
-def answers_of(name, ground=None):
-    options = {"ground": ground} if ground else {}
-    runs = [timed(ROOT / "models" / name / "model.toml", seed=seed, **options) for seed in range(3)]
-    return {"rows": runs[0][0].to_dict()["parameters"], "seconds": (runs[1][1] + runs[2][1]) / 2}
+def answers_of(name):
+    return timed(ROOT / "models" / name / "model.toml", seed=1)[0].to_dict()["parameters"]
 
 
 def small_of():
     def seconds(sources, **options):
         timed(sources[0], **options)
-        return [timed(each, seed=k, **options)[1] for k, each in enumerate(sources)]
+        return [timed(each, True, seed=k, **options)[1] for k, each in enumerate(sources)]
 
-    bars = [bar for _, bar in pd.read_csv(ROOT / "models/rebar/picks.csv").groupby("event")]
-    hyperbolas = [hyperbola(seed) for seed in range(14)]
     return {
-        "a synthetic hyperbola": seconds(hyperbolas, **RADAR),
-        "a synthetic hyperbola, by the clock": seconds(hyperbolas, clock=True, **RADAR),
-        "a bar of the slab": seconds(bars, **RADAR),
-        "a bar of the slab, by the clock": seconds(bars, clock=True, **RADAR),
+        "the aquifer": seconds([ROOT / "models/aquifer/model.toml"] * 3),
+        "a synthetic hyperbola": seconds([hyperbola(seed) for seed in range(3)], **RADAR),
     }
 
 
@@ -57,10 +50,9 @@ def batch_of():
     return seconds, batch.rate(samples)
 
 
-def large_of(ground=None):
-    options = {"ground": ground} if ground else {}
-    timed(many_picks(100), seed=1, **options)
-    result, seconds = timed(many_picks(100_000), seed=1, **options)
+def large_of():
+    timed(many_picks(100), seed=1)
+    result, seconds = timed(many_picks(100_000), seed=1)
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, result.converged
 
 
@@ -91,25 +83,17 @@ def disagreement(own, other):
 
 
 def answers(checkout):
-    """Uniform ground is the model of 0.1.0."""
     for name in sorted(path.name for path in (checkout / "models").iterdir()):
-        other, own = run(checkout, "answers", name), run(ROOT, "answers", name, "uniform")
-        natural = run(ROOT, "answers", name) if name != "lens" else own
-        print(
-            f"{name}: {disagreement(own['rows'], other['rows'])}; of its {other['seconds']:.1f} s, "
-            f"uniform ground takes {own['seconds'] / other['seconds']:.2f} and "
-            f"natural {natural['seconds'] / other['seconds']:.2f}",
-            flush=True,
-        )
+        other, own = run(checkout, "answers", name), run(ROOT, "answers", name)
+        print(f"{name}: {disagreement(own, other)}", flush=True)
 
 
 def small(checkout):
-    """Each fit's best of three turns, since the machine's speed may wander."""
-    jobs = (checkout, "small"), (ROOT, "small")
-    turns = [[run(*job) for job in jobs] for _ in range(3)]
-    for name in turns[0][0]:
-        other, own = np.min([[job[name] for job in turn] for turn in turns], axis=0).mean(axis=1)
-        print(f"{name}: {other:.2f} s before; {other / own:.1f} times as fast", flush=True)
+    """Later fits in one process, by the clock."""
+    other, own = run(checkout, "small"), run(ROOT, "small")
+    for name, seconds in other.items():
+        theirs = np.mean(seconds)
+        print(f"{name}: {np.mean(own[name]) / theirs:.1f} times its {theirs:.2f} s")
 
 
 def batches(checkout):
@@ -121,12 +105,8 @@ def batches(checkout):
 
 
 def large(checkout):
-    for name, each, *ground in (
-        ("earlier", checkout),
-        ("uniform", ROOT, "uniform"),
-        ("natural", ROOT),
-    ):
-        seconds, memory, converged = run(each, "large", *ground)
+    for name, each in (("earlier", checkout), ("now", ROOT)):
+        seconds, memory, converged = run(each, "large")
         print(f"100,000 picks, {name}: {seconds:.0f} s, {memory:.2f} GB, converged {converged}")
 
 

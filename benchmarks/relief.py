@@ -20,9 +20,8 @@ import numpy as np
 import pandas as pd
 
 import bayesvel as bv
-from bayesvel.engine.program import Program
-from bayesvel.forward.refractors import Layer, Line, Refractors
-from bayesvel.forward.tape import Tape, lift
+from bayesvel.core.compat import python_function
+from bayesvel.forward import Line, relief_time
 
 BAND = ["lower", "median", "upper"]
 ERRORS = ["error %", "plus-minus %", "pyGIMLi %"]
@@ -112,17 +111,17 @@ def rays(_):
         picks = lines.first_arrivals(levels[0], levels[1:], velocities, *stations, under=20)
         # A spline's control points lie a little outside the curve.
         z = [level(x) - np.pad(np.diff(level(x), 2), 1) / 8 for level in levels]
-        one, layers = (tape := Tape()).take(), []
+        layers = []
         for (top, gain), thickness in zip(speeds, [*np.diff(z, axis=0), x[:0]], strict=True):
             down = np.log1p((gain + 1e-6) * thickness / top) / (gain + 1e-6)
-            layers.append(Layer(one * np.full(x.size, top), one * gain, lift(down)))
+            layers.append((np.full(x.size, float(top)), np.float64(gain), down))
         line = Line(x[0], 2.0, z[0], np.diff([0, *depths]))
         ends = [
             np.array([picks[f"{end}_x_m"], -picks[f"{end}_elevation_m"]])
             for end in ("source", "receiver")
         ]
-        earth = Refractors(tape, line, layers, lift(1.0), lift(1.0))
-        times = Program(tape, earth.times(*ends, np.full(len(picks), -1)))(np.ones(1)).outputs[0]
+        tops, gains, down = zip(*layers, strict=True)
+        (times,) = python_function([], [relief_time(line, tops, gains, down[:-1], *ends)])()
         miss = 1000 * abs(times - picks["time_s"])
         print(f"{name}: rms {np.sqrt(np.mean(miss**2)):.2f} ms, worst {miss.max():.2f} ms")
 

@@ -1,7 +1,8 @@
 """Simulation-based calibration on natural ground: python benchmarks/sbc.py [RUNS [CASE...]]
 
-Draw a truth from the prior, simulate picks from the model itself, fit them, and rank the truth
-among the draws. A sound sampler makes the ranks uniform. This proves the sampler, not the physics.
+Draw a truth from the prior, simulate picks from the model itself, give them to `fit`, and rank the
+truth among the draws. Sound inference makes the ranks uniform. This proves it, and not the physics.
+Priors are stated, since some default ones take their scale from the picks.
 """
 
 import sys
@@ -9,17 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+from pytensor.compile import Mode
 from scipy import stats
-from speed import guesses_of
-from threadpoolctl import threadpool_limits
+from scipy.special import softmax
 
+import bayesvel as bv
 from bayesvel import classical
-from bayesvel.engine.candidate import Candidate
-from bayesvel.engine.density import Density
-from bayesvel.engine.sampler import Run, Sampler
-from bayesvel.engine.start import find_peaks
-from bayesvel.forward.kernels.noise import draw_errors
-from bayesvel.model.declare import declare, first_choice
 
 MODELS = Path(__file__).parent.parent / "models"
 BINS = 10
@@ -29,7 +26,7 @@ def _cases():
     offset, x = np.arange(2.0, 80, 2), np.linspace(-1.5, 1.5, 31)
     first = np.minimum(offset / 500, classical.head_wave_times([500, 2000], [8], offset).time)
     shifted = classical.shifted_hyperbola_times(0.6, 2000, 0.1, 25 * offset)
-    seismic = {"pick_error": "0.2 to 0.6 ms"}
+    seismic = {"pick_error": "0.2 to 0.6 ms", "time_zero": "0 +- 0.5 ms"}
     return {
         "layers": (
             MODELS / "aquifer/picks.csv",
@@ -45,6 +42,7 @@ def _cases():
             MODELS / "moho/picks.csv",
             {
                 "pick_error": "0.05 to 0.2 s",
+                "time_zero": "0 +- 0.1 s",
                 "velocity": "5 to 7.5 km/s",
                 "thickness": "12 to 25 km",
             },
@@ -69,6 +67,7 @@ def _cases():
             pd.DataFrame({"position_m": x, "time_ns": 20 * np.hypot(x, 1)}),
             {
                 "pick_error": "0.05 to 0.3 ns",
+                "time_zero": "0 +- 1 ns",
                 "velocity": "0.08 to 0.12 m/ns",
                 "depth": "0.8 to 1.2 m",
                 "x": "-0.3 to 0.3 m",
@@ -84,42 +83,45 @@ def _cases():
     }
 
 
-def draw(density, peak, draws, rng):
-    points = Sampler(density, peak, rng, Run(cores=1)).draw(3 * draws).points
-    return points[:, ::3].reshape(-1, density.size)
+def truths(model, runs, rng):
+    """PyMC's draws ignore potentials, so they are chosen among by those."""
+    weight = pm.Deterministic(
+        "weight", sum(x.sum() for x in model.potentials) + 0 * model["unknowns"][0], model
+    )
+    count, python = runs * (100 if model.potentials else 1), {"mode": Mode("py", "merge")}
+    drawn = pm.sample_prior_predictive(count, model, random_seed=rng, compile_kwargs=python)
+    chosen = rng.choice(count, runs, False, softmax(drawn.prior[weight.name].to_numpy()[0]))
+    times = drawn.prior_predictive["time"].to_numpy()[0, chosen]
+    return times, {k: x.to_numpy()[0, chosen] for k, x in drawn.prior.data_vars.items()}
 
 
 def ranks(source, priors, options, runs, rng):
-    guesses = guesses_of(source, priors=priors, **options)
-    # The truths come from the model in its plain form, and the fits from the form that `fit` uses.
-    plain = declare(guesses, first_choice(guesses), frozenset({"time", "unknowns"}))
-    prior, problem = Density(plain, data=False), declare(guesses, first_choice(guesses))
-    truths = Candidate(prior, find_peaks(prior, rng, False)[0])
-    points, rows = draw(prior, truths.peak, 10 * runs, rng)[::40], []
-    likelihood, whole = plain.likelihood, Density(problem)
-    times, shapes = (
-        prior.reader(part)(points).outputs for part in (likelihood.times, likelihood.errors)
-    )
-    times += draw_errors(shapes, likelihood.gaps, likelihood.event, rng)
-    true, fits = truths.quantities(points, rng), Candidate(whole, None)
+    table = pd.read_csv(source) if isinstance(source, Path) else source
+    options, column = options | {"priors": priors}, table.filter(like="time_").columns[0]
+    order = bv.fit(table, draws=10, **options).predictions()["row"].to_numpy() - 1
+    (times, true), rows = truths(bv.build(table, **options), runs, rng), []
     for number, picked in enumerate(times):
-        density = whole.observing(picked)
-        drawn = draw(density, find_peaks(density, rng)[0], 300, rng)[::12][:99]
-        found = fits.quantities(drawn, rng)
-        keys = [key for key in found if np.ptp(found[key]) > 0]
-        rows.append({str(key): (found[key] < true[key][number]).sum() for key in keys})
+        result = bv.fit(table.iloc[order].assign(**{column: picked}), seed=number, **options)
+        rows.append({"converged": result.converged})
+        for name in {row["name"] for row in result.to_dict()["parameters"]} & set(true):
+            draws = result.posterior[name].to_numpy().reshape(-1, true[name][number].size)
+            draws = draws[np.linspace(0, len(draws) - 1, 99).astype(int)]
+            below = (draws < true[name][number]).sum(axis=0)
+            rows[-1] |= {f"{name} {k}": n for k, n in enumerate(below) if np.ptp(draws[:, k])}
     return pd.DataFrame(rows)
 
 
 if __name__ == "__main__":
     runs, chosen = int(sys.argv[1]) if len(sys.argv) > 1 else 100, sys.argv[2:]
-    with threadpool_limits(1):
-        for name in chosen or _cases():
-            table = ranks(*_cases()[name], runs, np.random.default_rng(0))
-            counts = table.apply(lambda column: np.bincount(column * BINS // 100, minlength=BINS))
-            chance = counts.apply(lambda column: stats.chisquare(column).pvalue)
-            held = table.apply(lambda column: column.between(5, 94).mean())
-            print(
-                f"{name}: {len(chance)} quantities; least p {chance.min():.3f} "
-                f"({chance.idxmin()}); 90 % intervals held {held.min():.0%} to {held.max():.0%}"
-            )
+    for name in chosen or _cases():
+        table = ranks(*_cases()[name], runs, np.random.default_rng(0))
+        converged = table.pop("converged").sum()
+        counts = table.apply(lambda column: np.bincount(column * BINS // 100, minlength=BINS))
+        chance = counts.apply(lambda column: stats.chisquare(column).pvalue)
+        held = table.apply(lambda column: column.between(5, 94).mean())
+        print(
+            f"{name}: {converged} of {runs} converged; {len(chance)} quantities; least p "
+            f"{chance.min():.3f} ({chance.idxmin()}), time zero {chance['time_zero 0']:.3f}; "
+            f"90 % intervals held {held.min():.0%} to {held.max():.0%}",
+            flush=True,
+        )
