@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -31,7 +30,7 @@ from bayesvel.model.builder import Independent
 from bayesvel.model.distributions import as_table, from_table
 
 _MEANINGS = (
-    *(f"inference/{name}.py" for name in ("compiled", "rewrites", "loops", "lowering")),
+    *("inference/compiled.py", "inference/rewrites.py"),
     *("model/distributions.py", "model/marginals.py"),
     *("forward/op.py", "forward/tensors.py", "forward/kernels/*.py"),
 )
@@ -85,12 +84,8 @@ class ModelGraph:
         shapes: dict[str, tuple[int, ...]],
         outputs: Sequence[Tensor],
     ) -> None:
-        self.model, self.independent, self.shapes, self.outputs = (
-            model,
-            independent,
-            shapes,
-            outputs,
-        )
+        self.model, self.independent = model, independent
+        self.shapes, self.outputs = shapes, outputs
         self.random = [model[name] for name in shapes] + model.observed_RVs
         self.observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
         self.roots = [*self.random, *model.potentials, *outputs, *self.observed]
@@ -105,10 +100,7 @@ class ModelGraph:
             np.argsort(np.argsort(fixed, kind="stable")),
             np.array([len(each.unknowns) for each in independent], np.int64),
             np.array([(~fixed).sum(), *(np.prod(shape) for shape in shapes.values())], np.int64),
-            *(
-                np.array(x.owner.inputs[0].data if x.owner else x.get_value(), ndmin=1)
-                for x in self.data
-            ),
+            *(np.array(x.owner.inputs[0].data if x.owner else x.get_value()) for x in self.data),
         ]
 
     def position(self, name: str) -> list[int]:
@@ -138,11 +130,8 @@ class ModelGraph:
         """The terms are those of `model.logp`, whose own rewriting would copy the ray solves."""
         model, (point, table, constants) = self.model, pt.dvectors(3)
         order, sizes, lengths = pt.lvectors(3)
-        # Numba has no scalars but arrays, so a lone number may as well be ready to broadcast.
-        data = [x.type() if x.ndim else pt.tensor(dtype=x.dtype, shape=(1,)) for x in self.data]
-        parts = {
-            old: x if old.ndim else x.squeeze() for old, x in zip(self.data, data, strict=True)
-        }
+        data = [x.type() for x in self.data]
+        parts = dict(zip(self.data, data, strict=True))
         # The data go first, or PyMC would read their sizes.
         every = [*self.roots, *self.cuts, *model.free_RVs]
         own = dict(zip(every, _substituted(every, parts), strict=True))
@@ -196,6 +185,4 @@ class ModelGraph:
 def _jit(source: str, key: str | None, types: Sequence[object], names: dict) -> Callable:
     """Without the `names` that the source uses, this works only if the code was kept."""
     function = compile_numba_function_src(source, "log_density", names | {"__name__": __name__})
-    # The kernels are optimised already, and the rest is short loops that gain little by it.
-    with patch.multiple(numba.config, OPT=type(numba.config.OPT)(1), LOOP_VECTORIZE=0):
-        return store.compile_cached(function, key, types)
+    return store.compile_cached(function, key, types)

@@ -1,14 +1,16 @@
 """The few of PyTensor's rewrites that shorten compilation.
 
-Numba's time goes with the number of nodes. The algebraic rewrites take longer than they save here,
-and make copies of the ray solves.
+Numba's time goes with the number of nodes. The algebraic rewrites double it here, and the code that
+they give is no faster.
 """
 
 import pytensor
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, local_remove_check_parameter
+from pytensor.compile.mode import optdb
 from pytensor.compile.ops import ViewOp
 from pytensor.graph import Apply, FunctionGraph, node_rewriter
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.raise_op import CheckAndRaise
 from pytensor.scalar import Identity
 from pytensor.tensor import TensorVariable as Tensor
@@ -16,19 +18,17 @@ from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import constant_folding
 from pytensor.tensor.rewriting.elemwise import FusionOptimizer, local_inline_composite_constants
-from pytensor.tensor.shape import Shape, Shape_i
+from pytensor.tensor.shape import Shape, Shape_i, SpecifyShape
 from pytensor.tensor.subtensor import Subtensor
 
 from bayesvel.forward.tensors import AnyShape
-from bayesvel.inference import lowering  # noqa: F401  (it registers the loops' code)
-from bayesvel.inference.loops import as_loops
 
 
-@node_rewriter([AnyShape, ViewOp, Elemwise, Sum, CheckAndRaise])
+@node_rewriter([AnyShape, ViewOp, Elemwise, Sum, SpecifyShape, CheckAndRaise])
 def _drop_identity(_: FunctionGraph, node: Apply) -> list[Tensor] | None:
     """Checks of shapes go too, since the kernels have their own."""
     op, x = node.op, node.inputs[0]
-    if isinstance(op, Sum):
+    if isinstance(op, Sum | SpecifyShape):
         return [x] if x.type == node.outputs[0].type else None
     copying = isinstance(getattr(op, "scalar_op", None), Identity)
     return [x] if copying or type(op) in (AnyShape, ViewOp, CheckAndRaise) else None
@@ -44,14 +44,6 @@ def _join_shuffles(_: FunctionGraph, node: Apply) -> list[Tensor] | None:
     return None if x is node.inputs[0] else [x.dimshuffle(order)]
 
 
-@node_rewriter([Elemwise])
-def _lift_scalar(_: FunctionGraph, node: Apply) -> list[Tensor] | None:
-    """As vectors of one element, scalars fuse with each other and broadcast as they are."""
-    if node.outputs[0].ndim or node.outputs[0].dtype == "int64" or len(node.outputs) > 1:
-        return None
-    return [node.op(*(x[None] for x in node.inputs)).squeeze()]
-
-
 @node_rewriter([Subtensor])
 def _length(_: FunctionGraph, node: Apply) -> list[Tensor] | None:
     shape, *index = node.inputs
@@ -62,16 +54,20 @@ def _length(_: FunctionGraph, node: Apply) -> list[Tensor] | None:
 
 
 def _simplify(graph: FunctionGraph) -> None:
-    """Merge what is repeated, and fuse elementwise steps into loops."""
-    steps = _drop_identity, _join_shuffles, _lift_scalar, _length, constant_folding
+    """Merge what is repeated, and drop what does nothing."""
+    steps = _drop_identity, _join_shuffles, _length, constant_folding
     with pytensor.config.change_flags(cxx=""):  # constants are folded in Python
         for rewriter in (MergeOptimizer(), in2out(*steps, ignore_newtrees=False), MergeOptimizer()):
             rewriter.rewrite(graph)
+
+
+def _fuse(graph: FunctionGraph) -> None:
+    """Make one loop of each run of elementwise steps, and add PyTensor's own steps for Numba."""
     with pytensor.config.change_flags(cxx="any"):  # or loops are limited to NumPy's 32 operands
         for rewriter in (FusionOptimizer(), in2out(local_inline_composite_constants)):
             rewriter.rewrite(graph)
-    as_loops(graph)
-    in2out(_join_shuffles).rewrite(graph)
+    optdb.query(RewriteDatabaseQuery(include=["numba"])).rewrite(graph)
+    in2out(_join_shuffles, _drop_identity).rewrite(graph)
 
 
 def with_gradient(graph: FunctionGraph, checked: bool) -> FunctionGraph:
@@ -86,4 +82,5 @@ def with_gradient(graph: FunctionGraph, checked: bool) -> FunctionGraph:
     total, *others = graph.outputs
     graph = FunctionGraph(graph.inputs, [total, pytensor.grad(total, graph.inputs[0]), *others])
     _simplify(graph)
+    _fuse(graph)
     return graph

@@ -164,18 +164,25 @@ def test_other_picks_and_priors_compile_nothing(monkeypatch):
     assert result.predict(result.predictions())["predicted"].notna().all()
 
 
-def test_a_new_process_compiles_nothing_and_ignores_pytensors_precision(monkeypatch):
-    monkeypatch.delenv("SEED_SHIFT", raising=False)  # which the new process would not heed
-    expected = bv.fit(model_file("aquifer"), seed=1, draws=50).to_dict()
+def test_a_new_process_compiles_nothing_and_ignores_pytensors_precision():
+    # Both are new, since another worker may have kept its own compilation over that of this one.
+    density_of(model_file("aquifer"))
     code = (
         "import json, bayesvel;"
-        f"result = bayesvel.fit({str(model_file('aquifer'))!r}, seed=1, draws=50);"
-        "print(json.dumps(result.to_dict()['error_budget']))"
+        f"result = bayesvel.fit({str(model_file('aquifer'))!r}, seed=1, draws=20);"
+        "print(json.dumps(result.to_dict()['parameters']))"
     )
-    flags = os.environ | {"PYTENSOR_FLAGS": "floatX=float32,cxx="}
-    done = subprocess.run([sys.executable, "-c", code], env=flags, capture_output=True, check=True)
-    assert json.loads(done.stdout) == expected["error_budget"]
-    assert b"Compiling" not in done.stderr
+    single, double = (
+        subprocess.run(
+            [sys.executable, "-c", code],
+            env=os.environ | {"PYTENSOR_FLAGS": f"floatX={kind},cxx="},
+            capture_output=True,
+            check=True,
+        )
+        for kind in ("float32", "float64")
+    )
+    assert json.loads(single.stdout) == json.loads(double.stdout)
+    assert b"Compiling" not in single.stderr + double.stderr
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
