@@ -19,7 +19,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, FunctionGraph
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_funcify
+from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 from pytensor.tensor import TensorType
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -160,26 +160,36 @@ class ModelGraph:
         return FunctionGraph([point, table, constants, order, sizes, lengths, *data], outputs)
 
     def compile(self, ours: bool) -> Callable:
-        """A model is `ours` if nothing was added to it, so that its `structure` can be trusted."""
+        """A model is `ours` if nothing was added to it, so that its `structure` can be trusted.
+
+        Any other is known only once its graph is derived, by PyTensor's own key, if it has one.
+        """
         types = [numba.float64[::1], *map(numba.typeof, self.arguments)]
         key = self.structure() if ours else None
-        if key in _loaded:
-            return _loaded[key]
-        kept = store.folder() / f"{key}.txt"
-        with suppress(OSError, SyntaxError, KeyError, numba.TypingError):  # not kept, or damaged
-            return _loaded.setdefault(key or "", _jit(kept.read_text(), key, types, {}))
-        note = "; it is kept for later runs" if ours else ", with your changes"
-        print(f"Compiling this kind of model{note}.", file=sys.stderr, flush=True)
+        if function := _kept(key, types):
+            return function
         graph = with_gradient(self._derive(), checked=not ours)
         # With fastmath, code that is fresh and code that was kept would round differently.
         with store.compiling(), pytensor.config.change_flags(numba__fastmath=False):
-            plain = numba_funcify(graph, fgraph_name="log_density").py_func
-            function = _jit(plain.__source__, key, types, plain.__globals__)
+            jitted, graph_key = numba_funcify_and_cache_key(graph, fgraph_name="log_density")
+            if not ours and (function := _kept(key := graph_key, types)):
+                return function
+            kept = "; it is kept for later runs" if key else ""
+            print(f"Compiling this kind of model{kept}.", file=sys.stderr, flush=True)
+            source = jitted.py_func.__source__
+            function = _jit(source, key, types, jitted.py_func.__globals__)
         if key:
             _loaded[key] = function
             with suppress(OSError):
-                kept.write_text(plain.__source__)
+                (store.folder() / f"{key}.txt").write_text(source)
         return function
+
+
+def _kept(key: str | None, types: Sequence[object]) -> Callable | None:
+    if key and key not in _loaded:
+        with suppress(OSError, SyntaxError, KeyError, numba.TypingError):  # not kept, or damaged
+            _loaded[key] = _jit((store.folder() / f"{key}.txt").read_text(), key, types, {})
+    return _loaded.get(key or "")
 
 
 def _jit(source: str, key: str | None, types: Sequence[object], names: dict) -> Callable:
