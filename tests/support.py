@@ -12,6 +12,7 @@ from bayesvel import classical
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "models"
+FEW = 90  # draws a chain: too few to converge, so a fit makes one short run and does not go on
 
 
 def reference(name):

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import MODELS
 
-import bayesvel
 from bayesvel.aquifer import drawdown, probability_sustained, saturated_thickness, volume
 from bayesvel.core.errors import InputError
 
@@ -12,8 +10,8 @@ WELL = {"rate": "3.68e-3 m^3/s", "conductivity": "7.07e-5 m/s", "radius_of_influ
 
 
 @pytest.fixture(scope="module")
-def result():
-    return bayesvel.fit(MODELS / "aquifer" / "model.toml")
+def result(example):
+    return example("aquifer")
 
 
 def level(thickness):

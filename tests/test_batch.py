@@ -26,8 +26,9 @@ from bayesvel.survey.survey import select
 distributed = pytest.importorskip("distributed")
 
 DEPTHS = {"a": 0.6, "A": 0.8, "../up": 1.0, "=$x^$": 1.2, "e": 1.4}
-OPTIONS = {"model": "diffraction", "separation": "0 m", "draws": 200}
-FLAGS = ["--model", "diffraction", "--separation", "0 m", "--draws", "200"]
+# The quickest model to fit, since what is tested is the batch.
+OPTIONS = {"model": "diffraction", "separation": "0 m", "ground": "uniform", "noise": "white"}
+FLAGS = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
 
@@ -307,7 +308,7 @@ def test_seeds_and_fingerprints_ignore_other_items():
     for label, item in items_of(backwards, **OPTIONS).items():
         assert (item.options, item.fingerprint) == (whole[label].options, whole[label].fingerprint)
     assert len({item.options["seed"] for item in whole.values()}) == len(DEPTHS)
-    for change in ({"seed": 1}, {"noise": "white"}):
+    for change in ({"seed": 1}, {"draws": 50}):
         assert (
             items_of(hyperbolas(), **OPTIONS, **change)["e"].fingerprint != whole["e"].fingerprint
         )

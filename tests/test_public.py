@@ -35,6 +35,10 @@ def test_nothing_released_has_gone():
         assert [argument for argument in now[name] if argument in arguments] == arguments, name
 
 
+def test_all_that_is_public_is_listed():
+    assert surface() == json.loads((ROOT / "tests/data/public.json").read_text())
+
+
 def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md"))
     names = {name.rpartition(".")[2] for name in public_functions()} | set(Spec.model_fields)

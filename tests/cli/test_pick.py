@@ -28,7 +28,7 @@ def test_from_a_radar_file_to_a_report(run, tmp_path):
     model = (tmp_path / "out/line.toml").read_text("utf-8")
     assert model.startswith("# These picks are automatic")
     assert tomllib.loads(model)["recording"]["file"] == "../line 1.DZT"
-    assert run("fit", "out/line.toml", "--out", "run", "--seed", 1, "--draws", 300)[0] in (0, 3)
+    assert run("fit", "out/line.toml", "--out", "run", "--seed", 1)[0] in (0, 3)
     for label, depth in {"D1": 0.5, "D2": 0.8}.items():
         found = row(bv.load("run"), "depth", label)
         assert depth - 0.1 < found["lower"] < depth < found["upper"] < depth + 0.1

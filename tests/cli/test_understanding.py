@@ -6,7 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from support import MODELS, ROOT, hyperbola, row
+from support import FEW, MODELS, ROOT, hyperbola, row
 from typer.testing import CliRunner
 
 import bayesvel as bv
@@ -220,7 +220,7 @@ def test_antennas_far_apart_do_not_make_ground_look_fast(run):
 def test_what_the_picks_alone_show_is_said_by_every_command(run):
     picks = hyperbola(np.linspace(0.3, 2, 25), velocity=0.25)
     records = [run(c, picks, "--model", "diffraction", "--separation", "0") for c in COMMANDS[:2]]
-    fitted = bv.fit(picks, model="diffraction", separation="0", seed=1, draws=200).to_dict()
+    fitted = bv.fit(picks, model="diffraction", separation="0", seed=1, draws=FEW).to_dict()
     assert records[0]["warnings"] == records[1]["warnings"]
     assert {w["code"] for w in records[0]["warnings"]} == {"one-limb", "scatterer-in-air"}
     assert all(warning in fitted["warnings"] for warning in records[0]["warnings"])

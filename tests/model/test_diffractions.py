@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import codes, hyperbola, near, reflections, row
+from support import FEW, codes, hyperbola, near, reflections, row
 
 import bayesvel as bv
 from bayesvel import classical
@@ -85,8 +85,8 @@ def test_scatterers_that_disagree_can_have_a_velocity_each():
         )
 
     unlike = three([0.09, 0.1, 0.11])
-    assert "scatterers-disagree" in codes(fit(unlike, draws=300)) - codes(
-        fit(three([0.1] * 3), draws=300)
+    assert "scatterers-disagree" in codes(fit(unlike, draws=FEW)) - codes(
+        fit(three([0.1] * 3), draws=FEW)
     )
     each = fit(unlike, velocities="each", draws=500)
     assert near(each, "velocity", "D0", 0.09) and near(each, "velocity", "D2", 0.11)
@@ -141,7 +141,7 @@ def test_the_fraser_readings_with_their_slopes(example):
     ],
 )
 def test_warnings(picks, code):
-    result = fit(picks, draws=300)
+    result = fit(picks, draws=FEW)
     assert code in codes(result)
     assert result.draws("velocity").max() <= 0.299792458
 
@@ -150,7 +150,7 @@ def test_warnings(picks, code):
 @pytest.mark.long
 def test_picks_that_are_no_hyperbola_give_numbers_and_a_warning(time):
     time = time + np.random.default_rng(0).normal(0, 0.05, LINE.size)
-    result = fit(pd.DataFrame({"position_m": LINE, "time_ns": time}), draws=200)
+    result = fit(pd.DataFrame({"position_m": LINE, "time_ns": time}), draws=FEW)
     assert np.isfinite(result.posterior.to_dataarray()).all()
     assert codes(result) - {"not-converged"}
 

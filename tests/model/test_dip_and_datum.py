@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import codes, field_file, fit_uniform, near, reflections, row
+from support import FEW, codes, field_file, fit_uniform, near, reflections, row
 
 import bayesvel as bv
 
@@ -53,7 +53,7 @@ def test_sides_that_disagree_suggest_dip_and_the_evidence_agrees():
 def test_a_midpoint_gather_cannot_see_dip():
     picks = reflections([2000], [100], {1: np.arange(10.0, 400, 10)}, 3e-4)
     half = picks.pop("offset_m") / 2
-    result = bv.fit(picks.assign(source_x_m=50 - half, receiver_x_m=50 + half), dip=True, draws=200)
+    result = bv.fit(picks.assign(source_x_m=50 - half, receiver_x_m=50 + half), dip=True, draws=FEW)
     assert "dip-unresolved" in codes(result)
     assert "dip" not in result.posterior
 
@@ -122,7 +122,7 @@ def test_a_gather_with_no_datum_does_not_invent_one():
 @pytest.mark.long
 def test_an_event_too_slow_for_a_primary_has_no_interval_velocity():
     picks = pd.concat([shifted("R1", 0.6, 2400, 0, 0), shifted("R2", 0.8, 1900, 0, 1)])
-    assert "interval-imaginary" in codes(bv.fit(picks, model="datum", seed=1, draws=200))
+    assert "interval-imaginary" in codes(bv.fit(picks, model="datum", seed=1, draws=FEW))
 
 
 def test_field_datums_converge(example):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import codes, fit_uniform, near, reflections, row
+from support import FEW, codes, fit_uniform, near, reflections, row
 
 import bayesvel as bv
 
@@ -30,9 +30,9 @@ def drifting(seed):
 @pytest.mark.slow
 def test_row_order_and_repeats_change_nothing():
     picks = drifting(0)
-    plain = fit_uniform(picks, seed=1, draws=200)
+    plain = fit_uniform(picks, seed=1, draws=FEW)
     muddled = fit_uniform(
-        pd.concat([picks, picks]).sample(frac=1, random_state=0), seed=1, draws=200
+        pd.concat([picks, picks]).sample(frac=1, random_state=0), seed=1, draws=FEW
     )
     np.testing.assert_array_equal(plain.draws("depth"), muddled.draws("depth"))
     assert "duplicate-picks" in codes(muddled) - codes(plain)
@@ -155,16 +155,16 @@ def test_the_error_budget_predicts_what_refitting_shows():
 @pytest.mark.long
 def test_a_prior_that_binds_or_decides_is_reported():
     assert "prior-bound" in codes(
-        bv.fit(one_layer(), priors={"velocity": "1550 to 2000 m/s"}, seed=1, draws=300)
+        bv.fit(one_layer(), priors={"velocity": "1550 to 2000 m/s"}, seed=1, draws=FEW)
     )
     assert not codes(bv.fit(one_layer(), priors={"velocity": ["1000 m/s", "2 km/s"]}, seed=1))
-    assert "prior-dominated" in codes(bv.fit(one_layer(offset=OFFSET / 100), seed=1, draws=300))
+    assert "prior-dominated" in codes(bv.fit(one_layer(offset=OFFSET / 100), seed=1, draws=FEW))
 
 
 @pytest.mark.long
 def test_milliseconds_labelled_as_seconds_are_implausible():
     picks = one_layer()
-    result = bv.fit(picks.assign(time_s=picks["time_s"] * 1e3), seed=1, draws=100)
+    result = bv.fit(picks.assign(time_s=picks["time_s"] * 1e3), seed=1, draws=FEW)
     assert result.warnings[0].code == "implausible-units"
 
 

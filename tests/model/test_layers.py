@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import MODELS, codes, fit_uniform, model_file, near, reflections, row
+from support import FEW, MODELS, codes, fit_uniform, model_file, near, reflections, row
 
 import bayesvel as bv
 from bayesvel import classical
@@ -61,7 +61,7 @@ def test_the_moho_alone_holds_40_km_under_unknown_layering(example):
 
 @pytest.mark.long
 def test_increasing_orders_every_draw():
-    result = bv.fit(model_file("moho"), increasing=True, draws=200)
+    result = bv.fit(model_file("moho"), increasing=True, draws=FEW)
     assert (result.draws("velocity").diff("layer") > 0).all()
 
 
@@ -101,8 +101,8 @@ def test_a_declared_multiple_adds_no_layer():
     picks = reflections(
         [1500, 1500], [100, 100], {1: np.arange(5, 300, 9.0), 2: np.arange(5, 500, 9.0)}, 5e-4
     )
-    assert "probable-multiple" in codes(bv.fit(picks, seed=1, draws=300))
-    result = bv.fit(picks, events=["R1", "R2=multiple"], seed=1, draws=300)
+    assert "probable-multiple" in codes(bv.fit(picks, seed=1, draws=FEW))
+    result = bv.fit(picks, events=["R1", "R2=multiple"], seed=1, draws=FEW)
     assert result.to_dict()["layers"] == ["R1"]
     assert near(result, "depth", "R1", 100)
 

@@ -6,7 +6,7 @@ import h5py
 import pandas as pd
 import pytest
 import xarray as xr
-from support import MODELS, ROOT, row
+from support import FEW, MODELS, ROOT, row
 
 import bayesvel as bv
 from bayesvel.result import storage
@@ -95,7 +95,7 @@ def test_a_recording_and_a_model_file_of_release_0_2_0_are_redrawn_and_fitted(tm
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "curves on the recording" in page and "could not be drawn" not in page
     before, now = (
-        row(r, "depth", "D2") for r in (old, bv.fit(folder / "line/line.toml", draws=200))
+        row(r, "depth", "D2") for r in (old, bv.fit(folder / "line/line.toml", draws=FEW))
     )
     assert now["median"] == pytest.approx(before["median"], abs=0.6 * before["sd"])
 

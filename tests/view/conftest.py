@@ -16,18 +16,18 @@ def _hostile(folder, **options):
     table.loc[10, "time_ms"] += 6
     table.assign(event=table["event"].map(HOSTILE)).to_csv(folder / "odd.csv", index=False)
     priors = {HOSTILE["R1"]: {"velocity": "300 to 500 m/s"}}
-    return bv.fit(folder / "odd.csv", seed=1, draws=200, priors=priors, **options)
+    return bv.fit(folder / "odd.csv", seed=1, priors=priors, **options)
 
 
 @pytest.fixture(scope="session")
-def fitted(tmp_path_factory):
+def fitted(example, tmp_path_factory):
     """Each case's result, fitted once."""
 
     @cache
     def fit(name, **options):
         if name == "hostile":
             return _hostile(tmp_path_factory.mktemp("private"), **options)
-        return bv.fit(MODELS / name / "model.toml", seed=1, draws=200, **options)
+        return example(name, **options)
 
     return fit
 

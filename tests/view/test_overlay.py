@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import field_file
+from support import FEW, field_file
 
 import bayesvel as bv
 from bayesvel import classical, overlay
@@ -102,7 +102,7 @@ def test_the_shallow_event_of_record_25_comes_out_flat():
     offset, between = 50 * np.r_[-48:0, 1:49], (-1150, 1200)
     gather = overlay.read_gather(field_file("yilmaz/ozdata.25"), offset=offset, length_unit="m")
     picks = overlay.snap(gather, overlay.hyperbola(gather, 0.525, 3200), between=between)
-    result = bv.fit(picks, model="datum", dip=True, seed=1, draws=200)
+    result = bv.fit(picks, model="datum", dip=True, seed=1, draws=FEW)
     t0 = float(result.draws("t0").median())
     flat = overlay.snap(overlay.moveout(gather, result), t0, between=between)
     assert np.ptp(picks["time_s"]) > 0.1
