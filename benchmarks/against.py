@@ -1,7 +1,8 @@
-"""Beside a checkout of an earlier release: python benchmarks/against.py CHECKOUT [JOB...]
+"""Beside another checkout: python benchmarks/against.py CHECKOUT JOB [CASE...]
 
 Jobs: answers, small, batches, large. The two take turns. Times are processor time of warm fits,
-unless they say otherwise.
+unless they say otherwise. A case for `answers` is a folder of models/, which by default are all
+taken, or a picks file with any options as JSON: 'line.sgt {"relief": true}'.
 """
 
 import json
@@ -18,6 +19,9 @@ import numpy as np
 from sizes import RADAR, hyperbola, many_picks
 
 ROOT = Path(__file__).parent.parent
+SEEDS = 1, 2, 3
+SHARES = 0.05, 0.5, 0.95
+BATCH = 24
 
 
 def timed(source, clock=False, **options):
@@ -28,8 +32,29 @@ def timed(source, clock=False, **options):
     return result, now() - began
 
 
-def answers_of(name):
-    return timed(ROOT / "models" / name / "model.toml", seed=1)[0].to_dict()["parameters"]
+def quantiles(result):
+    """The median and the interval's ends of each quantity, and their sampling variances."""
+    import arviz as az
+
+    found = {}
+    for name in {row["name"] for row in result.to_dict()["parameters"]} & set(result.posterior):
+        draws = result.posterior[name].to_numpy()
+        columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+        for k in np.unique(np.linspace(0, len(columns) - 1, 30).astype(int)):
+            if np.ptp(columns[k]) > 0:
+                errors = [az.mcse(columns[k], method="quantile", prob=p).item() for p in SHARES]
+                found[f"{name} {k}"] = np.quantile(columns[k], SHARES), np.square(errors)
+    return found
+
+
+def answers_of(case):
+    name, _, options = case.partition(" ")
+    source = name if Path(name).is_file() else ROOT / "models" / name / "model.toml"
+    fits = [timed(source, seed=seed, **json.loads(options or "{}")) for seed in SEEDS]
+    each = [quantiles(result) for result, _ in fits]
+    shared = set.intersection(*map(set, each))
+    pooled = {key: np.mean([own[key] for own in each], axis=0).tolist() for key in shared}
+    return sum(result.converged for result, _ in fits), min(s for _, s in fits), pooled
 
 
 def small_of():
@@ -45,7 +70,7 @@ def small_of():
 
 def batch_of():
     with tempfile.TemporaryDirectory() as folder:
-        batch.write_line(picks := Path(folder, "line.csv"), 100)
+        batch.write_line(picks := Path(folder, "line.csv"), BATCH)
         seconds, samples = batch.run(picks, Path(folder, "out"), workers=2)
     return seconds, batch.rate(samples)
 
@@ -62,30 +87,32 @@ def run(checkout, *arguments):
     return json.loads(found)
 
 
-def identity(row):
-    return row["name"], row["of"], row.get("at")
-
-
 def disagreement(own, other):
-    """The quantity whose mean differs most, in sampling errors, and the range of the widths."""
-    theirs = {identity(row): row for row in other}
-    pairs = [(row, theirs.get(identity(row))) for row in own]
-    pairs = [pair for pair in pairs if all(row and row["sd"] and row["ess"] for row in pair)]
-    errors = [np.hypot(*(row["sd"] / row["ess"] ** 0.5 for row in pair)) for pair in pairs]
-    misses = abs(np.array([a["mean"] - b["mean"] for a, b in pairs])) / errors
-    widths = [(a["upper"] - a["lower"]) / (b["upper"] - b["lower"]) for a, b in pairs]
-    worst = pairs[misses.argmax()][0]
+    """In sampling errors of the difference, and in widths of the interval."""
+    keys = sorted(own.keys() & other.keys())
+    (ours, variance), (theirs, more) = (
+        np.swapaxes([each[key] for key in keys], 0, 1) for each in (own, other)
+    )
+    misses = abs(ours - theirs) / np.sqrt((variance + more) / len(SEEDS))
+    shares = abs(ours - theirs) / np.ptp(theirs, axis=1, keepdims=True)
+    depths = [key.startswith("depth") for key in keys]
+    row, column = np.unravel_index(misses.argmax(), misses.shape)
     return (
-        f"{len(pairs)} quantities, {(misses > 3).sum()} beyond 3 sampling errors, at most "
-        f"{misses.max():.1f} ({worst['name']} {worst['of'] or ''}); "
-        f"widths {min(widths):.2f} to {max(widths):.2f}"
+        f"of {misses.size} medians and ends {(misses > 3).sum()} differ by over 3 sampling errors, "
+        f"at most {misses.max():.1f} ({keys[row]} at {SHARES[column]}, by "
+        f"{shares[row, column]:.0%} of its width); depths by at most "
+        f"{shares[depths].max(initial=0):.0%} of theirs"
     )
 
 
-def answers(checkout):
-    for name in sorted(path.name for path in (checkout / "models").iterdir()):
-        other, own = run(checkout, "answers", name), run(ROOT, "answers", name)
-        print(f"{name}: {disagreement(own, other)}", flush=True)
+def answers(checkout, *cases):
+    for case in cases or sorted(path.name for path in (checkout / "models").iterdir()):
+        other, own = run(checkout, "answers", case), run(ROOT, "answers", case)
+        print(
+            f"{case}: {own[0]} of {len(SEEDS)} converge (there {other[0]}), at best in "
+            f"{own[1]:.0f} s (there {other[1]:.0f}); {disagreement(own[2], other[2])}",
+            flush=True,
+        )
 
 
 def small(checkout):
@@ -97,15 +124,15 @@ def small(checkout):
 
 
 def batches(checkout):
-    (before, slow), (now, quick) = run(checkout, "batch"), run(ROOT, "batch")
+    (before, theirs), (now, ours) = run(checkout, "batch"), run(ROOT, "batch")
     print(
-        f"100 hyperbolas on two workers, by the clock: {before:.0f} s before and {now:.0f} s now; "
-        f"{slow:.1f} and {quick:.1f} a second once started, or {quick / slow:.1f} times the rate"
+        f"{BATCH} hyperbolas on two workers, by the clock: {now / before:.1f} times its "
+        f"{before:.0f} s, and {theirs / ours:.1f} times its {1 / theirs:.2f} s each once started"
     )
 
 
 def large(checkout):
-    for name, each in (("earlier", checkout), ("now", ROOT)):
+    for name, each in (("there", checkout), ("here", ROOT)):
         seconds, memory, converged = run(each, "large")
         print(f"100,000 picks, {name}: {seconds:.0f} s, {memory:.2f} GB, converged {converged}")
 
@@ -115,5 +142,4 @@ if __name__ == "__main__":
     if first == "--here":
         print(json.dumps(globals()[f"{rest[0]}_of"](*rest[1:])))
     else:
-        for job in rest or ("answers", "small", "batches", "large"):
-            globals()[job](Path(first))
+        globals()[rest[0]](Path(first), *rest[1:])
