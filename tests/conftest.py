@@ -5,6 +5,7 @@ import re
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -29,6 +30,32 @@ def _shifted_seeds():
     with pytest.MonkeyPatch.context() as patch:
         if "SEED_SHIFT" in os.environ:
             patch.setattr(nutpie, "sample", shifted)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _checked_gradients():
+    """Each kind of model is rewritten in its own way, so check every one that a test compiles."""
+    from bayesvel.inference.density import Density
+
+    checked, make = set(), Density.__init__
+
+    def miss(density, rng):
+        point = density.start + rng.normal(0, 0.01, density.size)
+        gradient = density.at(point)[1]
+        way = rng.normal(size=point.size) / (1 + abs(gradient))  # every unknown counts alike
+        ahead, behind = density([point + 1e-5 * way, point - 1e-5 * way])[0]
+        return abs((ahead - behind) / 2e-5 - gradient @ way)
+
+    def make_and_check(density, *arguments):
+        make(density, *arguments)
+        if density._function not in checked and density.at(density.start)[0] > -1e7:
+            checked.add(density._function)
+            rng = np.random.default_rng(0)
+            assert np.median([miss(density, rng) for _ in range(5)]) < 0.01  # one may be at a kink
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Density, "__init__", make_and_check)
         yield
 
 

@@ -67,7 +67,7 @@ def _fuse(graph: FunctionGraph) -> None:
         for rewriter in (FusionOptimizer(), in2out(local_inline_composite_constants)):
             rewriter.rewrite(graph)
     optdb.query(RewriteDatabaseQuery(include=["numba"])).rewrite(graph)
-    in2out(_join_shuffles, _drop_identity).rewrite(graph)
+    in2out(_join_shuffles).rewrite(graph)  # identities stay: they are now copies to write into
 
 
 def with_gradient(graph: FunctionGraph, checked: bool) -> FunctionGraph:
