@@ -124,12 +124,13 @@ def test_any_sampler_s_draws_become_a_result(example):
     diverged.sample_stats["diverging"].data[0, :30] = True
     (warning,) = bv.fit(model, trace=diverged).warnings
     assert warning.code == "not-converged" and "30 of" in warning.message
+    brief = ours.trace.sel(draw=slice(0, 20))
     for other, trace, cause in (
         (model, ours.trace.sel(draw=slice(0, 4)), "5 draws a chain"),
         (model, ours.posterior, "no posterior group"),
         (bv.build(model_file("crust")), ours.trace, "not of this model"),
         (bv.build(model_file("aquifer"), free="offset_shift"), ours.trace, "no 'offset_shift'"),
-        (bv.build(model_file("aquifer"), priors={"velocity": "shale"}), ours.trace, "impossible"),
+        (bv.build(model_file("aquifer"), priors={"velocity": "shale"}), brief, "impossible"),
         (model_file("aquifer"), ours.trace, "needs the model"),
     ):
         with pytest.raises(bv.InputError, match=cause):
