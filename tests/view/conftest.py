@@ -3,7 +3,7 @@ from functools import cache
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from support import MODELS
+from support import MODELS, ROOT
 
 import bayesvel as bv
 
@@ -27,6 +27,8 @@ def fitted(example, tmp_path_factory):
     def fit(name, **options):
         if name == "hostile":
             return _hostile(tmp_path_factory.mktemp("private"), **options)
+        if name == "two-profiles":  # whose fit takes two large compilations
+            return bv.load(ROOT / "tests/data/release-0.2.0/two-profiles.nc")
         return example(name, **options)
 
     return fit
