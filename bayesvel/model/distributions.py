@@ -17,7 +17,6 @@ from bayesvel.forward.kernels.noise import draw_errors, pick_errors
 from bayesvel.forward.op import apply_kernel
 from bayesvel.model.marginals import Marginal, Numbers, stacked
 
-Size = tuple[int, ...] | None
 TAILS = 4  # Student's degrees of freedom where values are drawn together; one outlier costs little
 _CONTRAST = 0.5  # the scale of the step in log velocity across a picked interface
 
@@ -76,9 +75,9 @@ class BoundedRV(RandomVariable):
         self.conditions, self.depth = conditions, depth
         shapes = [{"table": "(m)", "ratio": "(n,n)"}.get(name, "(n)") for name in conditions]
         signature = ",".join(shapes) + "->(n)" if conditions else "(),()->()"
-        super().__init__(**{"name": "bounded", "signature": signature, "dtype": "float64"} | props)
         family = "Or".join(dict.fromkeys(marginal.family for marginal in marginals))
         family = "Ordered" * bool(depth) + "Tied" * ("tied" in conditions) + family
+        super().__init__(**{"name": family, "signature": signature, "dtype": "float64"} | props)
         self._print_name = family, rf"\operatorname{{{family}}}"
 
     @property
@@ -201,7 +200,8 @@ class PickErrorsRV(RandomVariable):
 
     def __init__(self, origin: object, **props: object) -> None:
         self.origin, signature = origin, "(n),(m),(n),(n),(n),(n),()->(n)"
-        super().__init__(**{"name": "picks", "signature": signature, "dtype": "float64"} | props)
+        own = {"name": self._print_name[0], "signature": signature, "dtype": "float64"}
+        super().__init__(**own | props)
 
     def _supp_shape_from_params(self, dist_params: Sequence[Tensor], **_: object) -> Tensor:
         return (dist_params[2].shape[-1],)  # the mean's would be traced through the whole model

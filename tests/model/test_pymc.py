@@ -56,6 +56,7 @@ def test_it_reads_as_the_physics_and_runs_on_the_public_operators():
         "depth -> time",
     )
     assert all(edge in graph for edge in edges)
+    assert "thickness\n~\nLogUniform" in graph and "time\n~\nCorrelatedErrors" in graph
 
 
 @pytest.mark.parametrize(
