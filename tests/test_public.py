@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 
 import typer
 from support import ROOT
@@ -37,6 +38,14 @@ def test_nothing_released_has_gone():
 
 def test_all_that_is_public_is_listed():
     assert surface() == json.loads((ROOT / "tests/data/public.json").read_text())
+
+
+def test_each_operator_documents_its_arguments_and_their_units():
+    for operator in (getattr(bv.forward, name) for name in bv.forward.__all__):
+        listed = inspect.getdoc(operator).partition("Args:")[2]
+        names = ", ".join(re.findall(r"^    ([\w, ]+):", listed, re.M)).split(", ")
+        assert set(names) == set(inspect.signature(operator).parameters), operator
+        assert re.search(r"\((length|time)", listed), operator
 
 
 def test_every_public_name_is_in_the_manual():

@@ -66,9 +66,12 @@ def toldi_response(
     near_offset: ArrayLike,
     far_offset: ArrayLike,
 ) -> Floats:
-    """Change of stacking slowness for a unit of slowness times area, `distance` from the midpoint.
+    """Change of stacking slowness for a unit of slowness times area (1 / length²).
 
-    `depth` is the reflector's. The unit is 1 / length². Arguments broadcast.
+    Args:
+        distance: Of the anomaly from the midpoint, along the line (length). All broadcast.
+        anomaly_depth, depth: Of the anomaly, and of the reflector (length).
+        near_offset, far_offset: Of the spread that was stacked (length).
     """
     kernel = _Kernel(depth, near_offset, far_offset)
     reach = kernel.reach(anomaly_depth)
@@ -83,9 +86,12 @@ def toldi_transfer(
     near_offset: ArrayLike,
     far_offset: ArrayLike,
 ) -> Floats:
-    """Fourier transform of `toldi_response` along the line, at radians per length.
+    """Fourier transform of `toldi_response` along the line (1 / length). At zero it is 1 / depth.
 
-    The unit is 1 / length, and the value at zero wavenumber is 1 / depth. Arguments broadcast.
+    Args:
+        wavenumber: Along the line (radians / length). All broadcast.
+        anomaly_depth, depth: Of the anomaly, and of the reflector (length).
+        near_offset, far_offset: Of the spread that was stacked (length).
     """
     kernel = _Kernel(depth, near_offset, far_offset)
     k = np.abs(finite("wavenumber", wavenumber)) * kernel.reach(anomaly_depth)
@@ -102,7 +108,10 @@ def toldi_matrix(
 ) -> "csr_array":
     """The response integrated over cells: a row a pick, a column a cell of a flattened (depth, x).
 
-    The last four arguments broadcast to one value a pick. Outside the grid there is no anomaly.
+    Args:
+        x_edges, depth_edges: Of the cells, outside which there is no anomaly (length).
+        midpoint, depth: Of each pick and of its reflector (length).
+        near_offset, far_offset: Of each pick's spread (length). These last four broadcast.
     """
     from scipy.sparse import csr_array
 

@@ -12,7 +12,9 @@ __all__ = ["toldi_matrix", "toldi_response", "toldi_slowness", "toldi_transfer"]
 def toldi_slowness(anomaly: pt.TensorLike, matrix: csr_array) -> pt.TensorVariable:
     """The change in each pick's stacking slowness, in the unit of `anomaly`.
 
-    `anomaly` is a tensor of shape (depth, x) on the cells given to `toldi_matrix`.
+    Args:
+        anomaly: The change in interval slowness in each cell, as (depth, x) (time / length).
+        matrix: From `toldi_matrix`, for those cells and the picks.
     """
     matrix = csr_array(matrix)
     # Rows padded to one length need only indexing, which every backend can differentiate.

@@ -217,7 +217,13 @@ def first_arrival_time(
     source_elevation: TensorLike = 0.0,
     receiver_elevation: TensorLike = 0.0,
 ) -> Tensor:
-    """The earliest of the direct wave and the head waves; the arguments are `head_wave_time`'s."""
+    """The earliest of the direct wave and the head waves of `head_wave_time`.
+
+    Args:
+        velocity: Of each layer, and of the half-space (length / time).
+        depth, dip: Of each layer's base: at x = 0, below elevation 0 (length), and in degrees.
+        source_x, receiver_x, source_elevation, receiver_elevation: Of each pick (length).
+    """
     ends = {"source_elevation": source_elevation, "receiver_elevation": receiver_elevation}
     return head_wave_time(velocity, depth, dip, source_x, receiver_x, layer=planes.FIRST, **ends)
 
