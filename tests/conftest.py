@@ -34,6 +34,14 @@ def _shifted_seeds():
 
 
 @pytest.fixture(autouse=True, scope="session")
+def _one_core_a_worker():
+    with pytest.MonkeyPatch.context() as patch:
+        if "PYTEST_XDIST_WORKER" in os.environ:
+            patch.setattr("bayesvel.core.machine.available_cores", lambda: 1)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
 def _checked_gradients():
     """Each kind of model is rewritten in its own way, so check every one that a test compiles."""
     from bayesvel.inference.density import Density

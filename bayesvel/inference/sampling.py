@@ -2,6 +2,7 @@
 
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 CHAINS = 4
 _QUIET = 1.0  # seconds before progress is shown
-_SLOW = 3e-4  # seconds a gradient, below which threads only wait for each other
+_TURN = 1e-4  # seconds of a gradient that make room for one more thread to hold the interpreter
 # ArviZ's names for nutpie's statistics.
 _STATISTICS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps"}
 _STATISTICS |= {"step_size": "step_size", "tree_depth": "depth", "lp": "logp"}
@@ -76,8 +77,8 @@ def sample(
         options = {"chains": 1, "save_warmup": False, "progress_bar": False, "blocking": False}
         return nutpie.sample(model, seed=seed, **options, **settings)
 
-    density(starts)
-    together = run.threads if time.monotonic() - began > _SLOW * len(starts) else 1
+    cost = min(timeit.repeat(lambda: density(starts[0]), number=1, repeat=3))
+    together = min(run.threads, 1 + int(cost / _TURN))
     seeds, total = rng.integers(2**62, size=len(starts)), settings["tune"] + settings["draws"]
     waiting = list(zip(whitening.whitened(starts), seeds.tolist(), strict=True))
     running: list[_BackgroundSampler] = []
