@@ -30,9 +30,9 @@ def _weights(t: float) -> Triple:
 def _curve(values: Triple, t: float) -> Triple:
     """The spline's value and its first two derivatives."""
     (a, b, c), inner = values, min(max(t, -0.5), 0.5)
-    bend, slope = a - 2 * b + c, (c - a) / 2
-    value = b + bend / 8 + slope * t + bend * inner * (t - inner / 2)
-    return value, slope + bend * inner, bend if inner == t else 0.0
+    curve, slope = a - 2 * b + c, (c - a) / 2
+    value = b + curve / 8 + slope * t + curve * inner * (t - inner / 2)
+    return value, slope + curve * inner, curve if inner == t else 0.0
 
 
 @helper
@@ -41,19 +41,21 @@ def _quickest(
 ) -> tuple[float, float]:
     """The least time by way of one piece of the base, and its place: Newton's method, bracketed."""
     time = 0.0
-    for _ in range(60):
-        (rise, slope, bend), (start, slowness, change) = _curve(down, t), _curve(below, t)
+    for number in range(80):
+        (rise, slope, curve), (start, slowness, change) = _curve(down, t), _curve(below, t)
         run = across * (t - point)
         leg = math.sqrt(rise * rise + run * run) + 1e-150
         lean = (rise * slope + run * across) / leg
-        stiffness = change + (slope * slope + across * across + rise * bend - lean * lean) / leg
-        time, pull = start + leg, slowness + lean
-        low, high = (low, t) if pull > 0 else (t, high)
-        step = pull / stiffness
-        if not (stiffness > 0 and low <= t - step <= high):
+        second = change + (slope * slope + across * across + rise * curve - lean * lean) / leg
+        time, first = start + leg, slowness + lean
+        low, high = (low, t) if first > 0 else (t, high)
+        step = first / second
+        # Where a piece meets its straight continuation, Newton's steps can go round in a circle.
+        circling = number > 8 and number % 2 == 1
+        if circling or not (second > 0 and low <= t - step <= high):
             step = t - (low + high) / 2
-        elif abs(pull) < 1e-4 * across:  # the step squares this error
-            return time - pull * step / 2, t - step
+        elif abs(first) < 1e-4 * across:  # the step squares this error
+            return time - first * step / 2, t - step
         t -= step
     return time, t
 
@@ -86,14 +88,14 @@ def emergence(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivative
             lean = (rise * (down[2] - down[1]) + run * across) / math.sqrt(
                 rise**2 + run**2 + 1e-300
             )
-            pull = below[2] - below[1] + lean
-            if before <= 0 and (pull > 0 or j == width - 2):
-                low, high = -_FARTHEST if j == 1 else -0.5, 0.5 if pull > 0 else _FARTHEST
-                guess = before / (before - pull) - 0.5 if j > 1 and pull > 0 else 0.0
+            slope = below[2] - below[1] + lean
+            if before <= 0 and (slope > 0 or j == width - 2):
+                low, high = -_FARTHEST if j == 1 else -0.5, 0.5 if slope > 0 else _FARTHEST
+                guess = before / (before - slope) - 0.5 if j > 1 and slope > 0 else 0.0
                 time, t = _quickest(down, below, point - j, across, low, high, guess)
                 if time < least:
                     least, far, place, height = time, j, t, _curve(down, t)[0]
-            before = pull
+            before = slope
         run = across * (far + place - point)
         leg = math.sqrt(height * height + run * run) + 1e-150
         times[i], cosine = least, height / leg
