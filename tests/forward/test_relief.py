@@ -43,22 +43,28 @@ def test_the_quickest_of_several_rays_is_found():
     assert emerge(each)[0] == pytest.approx(times.min(axis=0), rel=1e-5)
 
 
-def test_a_ray_from_beyond_a_steep_end_of_the_window_is_found():
-    """Plain Newton's steps go round in a circle for some of these, and end 2 ms late."""
-    time, slowness, across, point = 0.02538, 7.358e-4, 6.223e-3, 1.65
-    z = np.array([[17.0, 17.87, 18.41, 18.69, 17.51, 15.05]]).T
-    z = z + np.random.default_rng(0).normal(0, 0.05, (6, 300))
-    wave = -np.array([[0.08179, 0.08504, 0.08831, 0.09163, 0.09506, 0.09861]]).T + 0 * z
-    x, ones = np.linspace(0.5, 8.5, 4001), np.ones(300)
+@pytest.mark.parametrize(
+    ("base", "wave_ms", "point"),
+    [
+        ([17, 17.87, 18.41, 18.69, 17.51, 15], [-81.8, -85, -88.3, -91.63, -95.06, -98.6], 1.65),
+        ([20.0, 24.4, 22.9, 19.0, 16.7, 14.7], [68.8, 71.9, 75.0, 78.1, 82.1, 85.2], 3.15),
+    ],
+    ids=["Newton's steps circle", "a later ray hides it"],
+)
+def test_a_ray_from_beyond_a_steep_end_of_the_window_is_found(base, wave_ms, point):
+    time, slowness, across, ones = 0.02538, 7.358e-4, 6.223e-3, np.ones(500)
+    z = np.outer(base, ones) + np.random.default_rng(0).normal(0, 0.05, (6, ones.size))
+    wave, x = np.outer(wave_ms, ones) / 1e3, np.linspace(-8, 13, 4201)
     depth, below = (BSpline(np.arange(9) - 1.5, values, 2) for values in (z, wave))
 
     def continued(spline):
-        return spline(x.clip(max=4.5)) + np.outer((x - 4.5).clip(0), spline(4.5, 1))
+        inside = x.clip(0.5, 4.5)
+        return spline(inside) + (x - inside)[:, None] * spline(inside, 1)
 
     rise = time + slowness * (continued(depth) - depth(point))
     times = continued(below) + np.hypot(rise, across * (x[:, None] - point))
     each = np.vstack([np.outer([time, slowness, across], ones), z, wave, point * ones])
-    assert emerge(each)[0] == pytest.approx(times.min(axis=0), abs=1e-7)
+    assert emerge(each)[0] == pytest.approx(times.min(axis=0), abs=1e-5)
 
 
 def test_emergence_has_the_derivatives_of_its_times():

@@ -50,8 +50,7 @@ def _quickest(
         time, first = start + leg, slowness + lean
         low, high = (low, t) if first > 0 else (t, high)
         step = first / second
-        # Where a piece meets its straight continuation, Newton's steps can go round in a circle.
-        circling = number > 8 and number % 2 == 1
+        circling = number > 8 and number % 2 == 1  # as Newton's steps can, inside the bracket
         if circling or not (second > 0 and low <= t - step <= high):
             step = t - (low + high) / 2
         elif abs(first) < 1e-4 * across:  # the step squares this error
@@ -77,24 +76,32 @@ def emergence(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivative
         near = min(max(int(point + 0.5), 1), width - 2)
         under = each[z + near - 1, i], each[z + near, i], each[z + near + 1, i]
         level = each[0, i] - slowness * _curve(under, point - near)[0]
-        down = 0.0, level + slowness * each[z, i], level + slowness * each[z + 1, i]
-        below = 0.0, each[u, i], each[u + 1, i]
         least, far, place, height, before = np.inf, 1, 0.0, np.nan, -1.0
-        # Under a trough several rays compete, so every piece that holds a minimum is tried.
-        for j in range(1, width - 1):
-            down = down[1], down[2], level + slowness * each[z + j + 1, i]
-            below = below[1], below[2], each[u + j + 1, i]
-            rise, run = (down[1] + down[2]) / 2, across * (j + 0.5 - point)
-            lean = (rise * (down[2] - down[1]) + run * across) / math.sqrt(
-                rise**2 + run**2 + 1e-300
-            )
-            slope = below[2] - below[1] + lean
-            if before <= 0 and (slope > 0 or j == width - 2):
-                low, high = -_FARTHEST if j == 1 else -0.5, 0.5 if slope > 0 else _FARTHEST
-                guess = before / (before - slope) - 0.5 if j > 1 and slope > 0 else 0.0
-                time, t = _quickest(down, below, point - j, across, low, high, guess)
+        # Under a trough several rays compete, so every piece that holds a minimum is tried. The
+        # first and the last are the straight continuations; `slope` is at each one's far end.
+        for j in range(width):
+            slope = 1.0
+            if j < width - 1:
+                rise = level + slowness * (each[z + j, i] + each[z + j + 1, i]) / 2
+                tilt = slowness * (each[z + j + 1, i] - each[z + j, i])
+                run = across * (j + 0.5 - point)
+                lean = (rise * tilt + run * across) / math.sqrt(rise**2 + run**2 + 1e-300)
+                slope = each[u + j + 1, i] - each[u + j, i] + lean
+            if before <= 0 < slope:
+                k, bracket = j, (-0.5, 0.5, before / (before - slope) - 0.5)
+                if j == 0:
+                    k, bracket = 1, (-_FARTHEST, -0.5, -0.51)
+                elif j == width - 1:
+                    k, bracket = j - 1, (0.5, _FARTHEST, 0.51)
+                down = (
+                    level + slowness * each[z + k - 1, i],
+                    level + slowness * each[z + k, i],
+                    level + slowness * each[z + k + 1, i],
+                )
+                below = each[u + k - 1, i], each[u + k, i], each[u + k + 1, i]
+                time, t = _quickest(down, below, point - k, across, *bracket)
                 if time < least:
-                    least, far, place, height = time, j, t, _curve(down, t)[0]
+                    least, far, place, height = time, k, t, _curve(down, t)[0]
             before = slope
         run = across * (far + place - point)
         leg = math.sqrt(height * height + run * run) + 1e-150
