@@ -1,7 +1,7 @@
 """The few of PyTensor's rewrites that shorten compilation.
 
-Numba's time goes with the number of nodes. The algebraic rewrites double it here, and the code that
-they give is no faster.
+Numba's time goes with the number of nodes. The algebraic rewrites lengthen it here, and the code
+that they give is no faster.
 """
 
 import pytensor
