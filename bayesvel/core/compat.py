@@ -73,7 +73,7 @@ def python_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable:
 def keep_arrays_whole() -> None:
     """PyTensor 3.4 turns a sum over one element into scalars that it then cannot compile.
 
-    That stops `pm.sample` on a single layer. `fit` applies no such rewrite.
+    That stops `pm.sample` on a single layer. The graphs that `fit` derives compile either way.
     """
     if _release("pytensor")[:2] == (3, 4):
         rewrites = import_module("pytensor.tensor.rewriting.scalarize").fused_elemwise_optdb

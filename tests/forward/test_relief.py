@@ -5,6 +5,8 @@ import pytest
 from scipy.interpolate import BSpline
 
 from bayesvel import classical
+from bayesvel.core.compat import python_function
+from bayesvel.forward import Line, relief_time
 from bayesvel.forward.kernels.relief import FIRST, earliest_branch, emergence
 
 NODES = np.arange(10.0)
@@ -94,6 +96,22 @@ def test_a_diving_wave_is_the_first_arrival_of_many_thin_beds():
     )
 
 
+@pytest.mark.parametrize("base", [300, 150, 100])
+def test_a_crust_over_slower_soil_gives_the_direct_wave_and_then_the_head_wave(base):
+    top, rock, depth, offset = 400, 900, 4.0, np.arange(2.0, 100, 2)
+    gradient, flat = (base - top) / depth, np.ones(60)
+    down = np.log(base / top) / gradient
+    line = Line(-8.0, 2.0, 0 * flat, np.array([depth]), 1e-6)
+    ends = np.zeros((2, offset.size)), np.array([offset, 0 * offset])
+    times = relief_time(line, [top * flat, rock * flat], [gradient, 0.0], [down * flat], *ends)
+    beds = np.linspace(top, base, 2001)[1::2]
+    head = offset / rock + 2 * depth * np.mean(np.sqrt(1 / beds**2 - 1 / rock**2))
+    assert python_function([], [times])()[0] == pytest.approx(
+        np.minimum(offset / top, head), abs=3e-5
+    )
+    assert offset[0] / top < head[0] < head[-1] < offset[-1] / top
+
+
 def test_a_crossover_is_rounded_by_a_quarter_of_its_width_at_most():
     shared, each, branch = three_branches([60, 10, 1], 1e-3)
     named = [earliest_branch(shared, each, 0 * branch + k)[0] for k in range(3)]
@@ -103,7 +121,7 @@ def test_a_crossover_is_rounded_by_a_quarter_of_its_width_at_most():
     assert 2e-4 < early.max() <= 2.5e-4
 
 
-@pytest.mark.parametrize("most", [1.1, 9])
+@pytest.mark.parametrize("most", [0.8, 1.1, 9])
 def test_earliest_branch_has_the_derivatives_of_its_times(most):
     shared, each, branch = three_branches([60, 10, 1], 3e-3, most)
     _, by_shared, by_each = earliest_branch(shared, each, branch)

@@ -120,6 +120,8 @@ def emergence(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivative
 @helper
 def _dive(run: float, gradient: float, most: float) -> tuple[float, float, float, float]:
     """(2 / k) asinh(k run / 2) until velocity has grown `most` times, and its three derivatives."""
+    if most <= 1:  # over slower ground no ray turns, and the wave keeps to the top
+        return run, 1.0, 0.0, 0.0
     u = max(gradient, 0.0) * run / 2
     root = math.sqrt(1 + u * u)
     if root > most:
