@@ -78,7 +78,8 @@ def from_priors(candidate: "Candidate", rng: np.random.Generator) -> tuple[Draws
     points = np.transpose(columns)
     elements = candidate.elements_of(density.values(points[None]))
     prior = {key: elements[key] for key in candidate.draws if key in elements}
-    return prior, at_points(candidate, points).smooth
+    with np.errstate(invalid="ignore"):  # an impossible earth may have infinite times
+        return prior, at_points(candidate, points).smooth
 
 
 def at_picks(posterior: Posterior) -> pd.DataFrame:
