@@ -147,6 +147,7 @@ def test_a_radar_gather_is_timed_by_its_direct_waves(page, tmp_path):
     notebook.press("Fit depth")
     depth = panel.result.summary().query("name == 'depth'").iloc[0]
     assert 0.7 < depth["lower"] < 0.8 < depth["upper"] < 0.9
+    assert any("The datum only shaped the curve" in note for note in panel.picked.notes)
     assert set(read_input(panel.picks, {})[0].table["event"]) == {"air", "ground", "R1"}
     page.screenshot(path=tmp_path / "gather.png")
     page.get_by_label("Correct moveout").check()
