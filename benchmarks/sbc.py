@@ -1,11 +1,14 @@
-"""Simulation-based calibration on natural ground: python benchmarks/sbc.py [RUNS [CASE...]]
+"""Simulation-based calibration on natural ground.
+
+    python benchmarks/sbc.py [RUNS [CASE...]] [--draws 99]
 
 Draw a truth from the prior, simulate picks from the model itself, give them to `fit`, and rank the
 truth among the draws. Sound inference makes the ranks uniform. This proves it, and not the physics.
-Priors are stated, since some default ones take their scale from the picks.
+Priors are stated, since some default ones take their scale from the picks. With `--draws 99` each
+fit is one short run, which is several times quicker but too short to be called converged.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -95,13 +98,14 @@ def truths(model, runs, rng):
     return times, {k: x.to_numpy()[0, chosen] for k, x in drawn.prior.data_vars.items()}
 
 
-def ranks(source, priors, options, runs, rng):
+def ranks(source, priors, options, runs, length, rng):
     table = pd.read_csv(source) if isinstance(source, Path) else source
     options, column = options | {"priors": priors}, table.filter(like="time_").columns[0]
     order = bv.fit(table, draws=10, **options).predictions()["row"].to_numpy() - 1
     (times, true), rows = truths(bv.build(table, **options), runs, rng), []
     for number, picked in enumerate(times):
-        result = bv.fit(table.iloc[order].assign(**{column: picked}), seed=number, **options)
+        picks = table.iloc[order].assign(**{column: picked})
+        result = bv.fit(picks, seed=number, draws=length, **options)
         rows.append({"converged": result.converged})
         for name in {row["name"] for row in result.to_dict()["parameters"]} & set(true):
             draws = result.posterior[name].to_numpy().reshape(-1, true[name][number].size)
@@ -112,16 +116,20 @@ def ranks(source, priors, options, runs, rng):
 
 
 if __name__ == "__main__":
-    runs, chosen = int(sys.argv[1]) if len(sys.argv) > 1 else 100, sys.argv[2:]
-    for name in chosen or _cases():
-        table = ranks(*_cases()[name], runs, np.random.default_rng(0))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", type=int, nargs="?", default=100)
+    parser.add_argument("cases", nargs="*", default=list(_cases()))
+    parser.add_argument("--draws", type=int)
+    given = parser.parse_args()
+    for name in given.cases:
+        table = ranks(*_cases()[name], given.runs, given.draws, np.random.default_rng(0))
         converged = table.pop("converged").sum()
         counts = table.apply(lambda column: np.bincount(column * BINS // 100, minlength=BINS))
         chance = counts.apply(lambda column: stats.chisquare(column).pvalue)
         held = table.apply(lambda column: column.between(5, 94).mean())
         print(
-            f"{name}: {converged} of {runs} converged; {len(chance)} quantities; least p "
+            f"{name}: {converged} of {given.runs} converged; {len(chance)} quantities; least p "
             f"{chance.min():.3f} ({chance.idxmin()}), time zero {chance['time_zero 0']:.3f}; "
-            f"90 % intervals held {held.min():.0%} to {held.max():.0%}",
+            f"90 % intervals held {held.min():.0%} to {held.max():.0%}, {held.mean():.1%} in all",
             flush=True,
         )
