@@ -1,6 +1,6 @@
 """Simulation-based calibration on natural ground.
 
-    python benchmarks/sbc.py [RUNS [CASE...]] [--draws 99]
+    python benchmarks/sbc.py [RUNS [CASE...]] [--draws 99] [--seed 0]
 
 Draw a truth from the prior, simulate picks from the model itself, give them to `fit`, and rank the
 truth among the draws. Sound inference makes the ranks uniform. This proves it, and not the physics.
@@ -120,9 +120,10 @@ if __name__ == "__main__":
     parser.add_argument("runs", type=int, nargs="?", default=100)
     parser.add_argument("cases", nargs="*", default=list(_cases()))
     parser.add_argument("--draws", type=int)
+    parser.add_argument("--seed", type=int, default=0, help="of the truths")
     given = parser.parse_args()
     for name in given.cases:
-        table = ranks(*_cases()[name], given.runs, given.draws, np.random.default_rng(0))
+        table = ranks(*_cases()[name], given.runs, given.draws, np.random.default_rng(given.seed))
         converged = table.pop("converged").sum()
         counts = table.apply(lambda column: np.bincount(column * BINS // 100, minlength=BINS))
         chance = counts.apply(lambda column: stats.chisquare(column).pvalue)
