@@ -2,6 +2,7 @@ import errno
 import os
 import pickle
 import re
+import runpy
 from functools import cache
 from pathlib import Path
 
@@ -11,26 +12,16 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "agg")
 # The package promises to need no C compiler, so the tests have none.
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+if "SEED_SHIFT" in os.environ and "PYTEST_XDIST_WORKER" not in os.environ:
+    shifted = Path(__file__).parent / "shifted"
+    runpy.run_path(str(shifted / "sitecustomize.py"))
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(shifted), os.environ.get("PYTHONPATH", "")])
 
 
 def pytest_configure():
     from bayesvel.core.compat import import_arviz
 
     import_arviz()  # before xdist's workers race to be the first of the day
-
-
-@pytest.fixture(autouse=True, scope="session")
-def _shifted_seeds():
-    """With SEED_SHIFT set, chains in this process make other draws, as on another processor."""
-    import nutpie
-
-    def shifted(*arguments, seed, sample=nutpie.sample, **settings):
-        return sample(*arguments, seed=seed + int(os.environ.get("SEED_SHIFT", 0)), **settings)
-
-    with pytest.MonkeyPatch.context() as patch:
-        if "SEED_SHIFT" in os.environ:
-            patch.setattr(nutpie, "sample", shifted)
-        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

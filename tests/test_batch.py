@@ -29,7 +29,8 @@ DEPTHS = {"a": 0.6, "A": 0.8, "../up": 1.0, "=$x^$": 1.2, "e": 1.4}
 # The quickest model to fit, since what is tested is the batch.
 OPTIONS = {"model": "diffraction", "separation": "0 m", "ground": "uniform", "noise": "white"}
 FLAGS = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+PYTHONPATH = os.pathsep.join([str(ROOT), os.environ.get("PYTHONPATH", "")])
+ENVIRONMENT = os.environ | {"PYTHONPATH": PYTHONPATH}
 
 
 def hyperbolas(depths=DEPTHS):
