@@ -109,10 +109,12 @@ def command():
             "bad input": [picks, "--event", "none"],
         }
         for number, (name, arguments) in enumerate(runs.items()):
-            imports, out = wall("-c", "import pymc, arviz, nutpie"), folder / str(number)
-            seconds = bayesvel("fit", *arguments, "--seed", 1, "--out", out)
-            assert (out / "report.html").exists() == (name != "bad input")
-            print(f"{name}: {seconds / imports:.1f} times the imports' {imports:.1f} s", flush=True)
+            ratios = []
+            for seed in range(1, 6 if name.startswith("warm") else 2):  # some chains must run on
+                imports, out = wall("-c", "import pymc, arviz, nutpie"), folder / f"{number}-{seed}"
+                ratios.append(bayesvel("fit", *arguments, "--seed", seed, "--out", out) / imports)
+                assert (out / "report.html").exists() == (name != "bad input")
+            print(f"{name}: {np.round(ratios, 1)} times the imports' {imports:.1f} s", flush=True)
 
 
 def profile():
