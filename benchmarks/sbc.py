@@ -1,15 +1,19 @@
 """Simulation-based calibration on natural ground.
 
-    python benchmarks/sbc.py [RUNS [CASE...]] [--draws 99] [--seed 0]
+    python benchmarks/sbc.py [RUNS [CASE...]] [--draws 99] [--seed 0] [--same-modes]
 
 Draw a truth from the prior, simulate picks from the model itself, give them to `fit`, and rank the
 truth among the draws. Sound inference makes the ranks uniform. This proves it, and not the physics.
 Priors are stated, since some default ones take their scale from the picks. With `--draws 99` each
 fit is one short run, which is several times quicker but too short to be called converged.
+A fit chooses its modes of lateral variation from its own picks; with `--same-modes` it is given
+those that the picks were simulated with.
 """
 
 import argparse
+from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,6 +24,7 @@ from scipy.special import softmax
 
 import bayesvel as bv
 from bayesvel import classical
+from bayesvel.model.sketch import find_variation
 
 MODELS = Path(__file__).parent.parent / "models"
 BINS = 10
@@ -98,6 +103,18 @@ def truths(model, runs, rng):
     return times, {k: x.to_numpy()[0, chosen] for k, x in drawn.prior.data_vars.items()}
 
 
+def first_modes():
+    """While this holds, every model has the modes of the first one built."""
+    kept = []
+
+    def find(guesses):
+        if not kept:
+            kept.append(find_variation(guesses))
+        return kept[0]
+
+    return mock.patch("bayesvel.model.pieces.shared.find_variation", find)
+
+
 def ranks(source, priors, options, runs, length, rng):
     table = pd.read_csv(source) if isinstance(source, Path) else source
     options, column = options | {"priors": priors}, table.filter(like="time_").columns[0]
@@ -121,9 +138,12 @@ if __name__ == "__main__":
     parser.add_argument("cases", nargs="*", default=list(_cases()))
     parser.add_argument("--draws", type=int)
     parser.add_argument("--seed", type=int, default=0, help="of the truths")
+    parser.add_argument("--same-modes", action="store_true")
     given = parser.parse_args()
     for name in given.cases:
-        table = ranks(*_cases()[name], given.runs, given.draws, np.random.default_rng(given.seed))
+        rng = np.random.default_rng(given.seed)
+        with first_modes() if given.same_modes else nullcontext():
+            table = ranks(*_cases()[name], given.runs, given.draws, rng)
         converged = table.pop("converged").sum()
         counts = table.apply(lambda column: np.bincount(column * BINS // 100, minlength=BINS))
         chance = counts.apply(lambda column: stats.chisquare(column).pvalue)
