@@ -35,12 +35,16 @@ def test_only_the_blunder_is_crossed(fitted):
     )
 
 
-def test_the_density_peaks_at_the_true_velocities_beside_dix(fitted):
+def test_the_density_is_the_posteriors_and_holds_the_true_velocities_beside_dix(fitted):
     ax = view.velocity(fitted("hostile"))
     density, (left, right, bottom, _) = ax.images[0].get_array(), ax.images[0].get_extent()
-    for depth, truth in ((5, 400), (15, 1600)):
-        row = density[int(depth / bottom * len(density))]
-        assert left + (row.argmax() + 0.5) / row.size * (right - left) == pytest.approx(truth, 0.04)
+    medians = 1000 * fitted("hostile").draws("velocity").median(["chain", "draw"]).values  # m/s
+    for depth, truth, median in zip((5, 15), (400, 1600), medians, strict=True):
+        below = density[int(depth / bottom * len(density))].cumsum()  # its tallest bin is chance
+        edges = np.linspace(left, right, below.size + 1)[1:]
+        lower, middle, upper = np.interp([0.05, 0.5, 0.95], below / below[-1], edges)
+        assert middle == pytest.approx(median, 0.02)
+        assert 0.7 * truth < lower < truth < upper < 1.3 * truth
     assert not density[int(25 / bottom * len(density))].any()  # nothing is known down there
     dix = next(line for line in ax.lines if line.get_linestyle() == "--")
     assert dix.get_ydata()[-1] == pytest.approx(fitted("hostile").summary()["dix"][1])
