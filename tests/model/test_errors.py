@@ -69,6 +69,18 @@ def test_blunders_are_listed_by_row_and_cost_little():
     assert "outermost" not in warning.remedy
 
 
+def test_a_fit_that_does_not_converge_names_the_picks_that_may_be_blunders():
+    def remedy(picks):
+        warnings = fit_uniform(picks, seed=1, draws=50).warnings
+        return next(warning.remedy for warning in warnings if warning.code == "not-converged")
+
+    picks = one_layer(0.0)
+    picks["time_s"] += 3e-4 * np.random.default_rng(0).uniform(-1, 1, len(picks))  # with no tails
+    assert "blunders" not in remedy(picks)
+    picks.loc[[10, 30, 50], "time_s"] = one_layer(0.0)["time_s"] + 1e-3  # about even odds
+    assert "check rows 11, 31, 51 of" in remedy(picks)
+
+
 def test_a_plain_jump_at_the_end_of_an_event_is_a_blunder_with_a_caution():
     picks = one_layer()
     picks.loc[len(picks) - 1, "time_s"] += 0.01

@@ -9,6 +9,7 @@ from bayesvel.core.errors import Notice
 from bayesvel.core.names import NOISE
 from bayesvel.core.units import LENGTH
 from bayesvel.inference.convergence import LEAST_ESS, MOST_RHAT
+from bayesvel.picks.cells import list_rows
 from bayesvel.result.diagnostics.findings import Findings, listed
 from bayesvel.result.posterior import NEGLIGIBLE, Posterior
 from bayesvel.result.record import quantiles
@@ -31,14 +32,23 @@ def not_converged(findings: Findings) -> Iterator[Notice]:
         )
         return
     worst = min(mixings, key=lambda key: np.nan_to_num(mixings[key].fewest, nan=np.inf))
+    remedy = (
+        "Do not rely on the intervals. Fit fewer layers or free terms, or give priors for what "
+        "the picks do not fix. If R-hat is near 1, more --draws will do."
+    )
+    picks = findings.predictions
+    if (doubtful := picks["blunder"].between(1 - _DECIDED, _DECIDED)).sum() > 1:
+        remedy += (
+            " Picks that may or may not be blunders can keep chains apart: check "
+            f"{list_rows(picks[doubtful], 12)}, or try --noise white."
+        )
     yield Notice(
         "not-converged",
         f"The sampler did not settle; {worst} is worst. R-hat is "
         f"{min(max(verdict.rhat, verdict.noise.rhat), 999):.3f} (needs at most {MOST_RHAT}), "
         f"with {min(verdict.ess, verdict.ess_tail, verdict.noise.fewest):.0f} effective "
         f"draws (needs {LEAST_ESS}) and {verdict.divergences} divergences.",
-        "Do not rely on the intervals. Fit fewer layers or free terms, or give priors for what "
-        "the picks do not fix. If R-hat is near 1, more --draws will do.",
+        remedy,
     )
 
 
