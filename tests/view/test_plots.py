@@ -35,6 +35,14 @@ def test_only_the_blunder_is_crossed(fitted):
     )
 
 
+def test_the_density_of_uniform_ground_peaks_at_the_true_velocities(fitted):
+    image = view.velocity(fitted("hostile", ground="uniform")).images[0]
+    density, (left, right, bottom, _) = image.get_array(), image.get_extent()
+    for depth, truth in ((5, 400), (15, 1600)):
+        row = density[int(depth / bottom * len(density))]
+        assert left + (row.argmax() + 0.5) / row.size * (right - left) == pytest.approx(truth, 0.04)
+
+
 def test_the_density_is_the_posteriors_and_holds_the_true_velocities_beside_dix(fitted):
     ax = view.velocity(fitted("hostile"))
     density, (left, right, bottom, _) = ax.images[0].get_array(), ax.images[0].get_extent()
