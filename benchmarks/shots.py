@@ -18,6 +18,8 @@ class Record(NamedTuple):
     breaks: np.ndarray  # from the shot, and NaN on a dead trace
     period: np.ndarray  # of each first arrival
     early: float  # by how much its trigger fired
+    lead: float = 0.0  # by how much the record starts before that
+    depth: float = np.nan  # to rock, as the mean under the geophones
 
 
 def _pulse(time, arrival, period, decay):
@@ -26,10 +28,29 @@ def _pulse(time, arrival, period, decay):
     return np.sin(2 * np.pi * cycles) * np.sqrt(cycles) * np.exp(-decay * cycles) * 2
 
 
-def line(seed, shots=7, channels=None, lead=0.0):
+def _faint_start(time, arrival, period, share):
+    """A gain that leaves the first lobe only this share of its height, as distance does."""
+    cycles = (time - arrival[:, None]) / period[:, None]
+    return share[:, None] + (1 - share[:, None]) * np.clip((cycles - 0.4) / 0.4, 0, 1)
+
+
+def _burst(rng, since, count):
+    """The trigger's current, of some kilohertz, on every trace at once."""
+    after = np.maximum(since, 0)
+    ringing = np.sin(2 * np.pi * rng.uniform(800, 1900) * after)
+    return rng.uniform(0.2, 1, (count, 1)) * ringing * np.exp(-after / rng.uniform(1e-3, 4e-3))
+
+
+def line(seed, shots=7, channels=None, lead=0.0, rough=False):
     """Soil over rolling rock, with ground roll, sound in air, hum, drift and noise. Some geophones
-    are reversed or dead, and some triggers are early. Records start `lead` before those."""
-    rng = np.random.default_rng(seed)
+    are reversed or dead, and some triggers are early. Records start `lead` before those.
+
+    Each of these is on half of the `rough` lines: a trigger's burst, a long lead with footsteps
+    in it, and a first lobe that fades with offset.
+    """
+    rng, traits = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+    burst, footsteps, fading = rough & (traits.random(3) < 0.5)
+    lead = 0.5 if footsteps else lead
     spacing, count = rng.choice([1, 2, 3, 5]), channels or rng.choice([24, 48, 60, 96])
     x, length = spacing * np.arange(count), spacing * count
     soil, rock = rng.uniform(200, 700), rng.uniform(1500, 4000)
@@ -37,7 +58,10 @@ def line(seed, shots=7, channels=None, lead=0.0):
     delay = depth / soil * (1 + 0.2 * _wander(rng, x, length / 8)) + rng.normal(0, 3e-4, count)
     usual, decay = 1 / rng.uniform(30, 90), rng.uniform(0.8, 1.8)
     interval = rng.choice([125e-6, 250e-6])
-    time, flipped = interval * np.arange(int(0.6 / interval)), rng.random(count) < 0.05
+    time, flipped = (
+        interval * np.arange(int((0.6 + 0.5 * footsteps) / interval)),
+        rng.random(count) < 0.05,
+    )
     dead, air, quiet = rng.random(count) < 0.03, rng.uniform(0, 0.4), rng.uniform(4, 30)
     for source in spacing * (np.linspace(0, count, shots).round() - 0.5):
         early = rng.uniform(0.008, 0.04) * (rng.random() < 0.2)
@@ -53,14 +77,23 @@ def line(seed, shots=7, channels=None, lead=0.0):
         traces = sum(
             size[:, None] * _pulse(time - early - lead, *own, decay) for *own, size in arrivals
         )
+        if fading:
+            share = 1 / (1 + 3 * offset / length)
+            traces *= _faint_start(time - early - lead, np.minimum(direct, head), period, share)
         noise = gaussian_filter1d(rng.normal(size=traces.shape), usual / 12 / interval)
         noise = noise / noise.std() + 0.3 * rng.normal(size=traces.shape)
         for hertz in (50, 4):
             noise += 0.5 * np.sin(2 * np.pi * hertz * time + rng.uniform(0, 7, (count, 1)))
         noise *= np.exp(rng.normal(0, 0.4, (count, 1))) / quiet
+        if burst:
+            noise += traits.uniform(1, 10) * _burst(traits, time - lead, count)
+        for step in traits.uniform(0.02, 0.4, 2 * footsteps):
+            away = abs(x - traits.uniform(0, length))
+            traces += traits.uniform(0.5, 3) * _pulse(time, step + away / rock, 1.5 * usual, 2)
         traces = traces * (np.where(flipped, -1, 1) * ~dead)[:, None] + noise
         breaks = np.where(dead, np.nan, np.minimum(direct, head))
-        yield Record(source, x, traces, interval, breaks, period, early)
+        thickness = delay.mean() / np.sqrt(soil**-2 - rock**-2)
+        yield Record(source, x, traces, interval, breaks, period, early, lead, thickness)
 
 
 def write_seg2(path, record, **headers):
@@ -73,7 +106,7 @@ def write_seg2(path, record, **headers):
 
     count, blocks = len(record.traces), []
     own = {"SAMPLE_INTERVAL": record.interval, "SOURCE_LOCATION": record.source}
-    own |= {"RECEIVER_LOCATION": list(record.receivers)} | headers
+    own |= {"DELAY": -record.lead, "RECEIVER_LOCATION": list(record.receivers)} | headers
     text = strings({"UNITS": own.pop("UNITS", "METERS")})
     for k, trace in enumerate(record.traces.astype("<f4")):
         said = strings({name: v[k] if isinstance(v, list) else v for name, v in own.items()})

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH, TIME, VELOCITY
 from bayesvel.overlay.times import hyperbola
+from bayesvel.picking.line import PickedLine
 from bayesvel.picking.opening import opened
-from bayesvel.picking.refraction import PickedLine
 from bayesvel.recording.gather import Gather, check_gather, one_value
 
 if TYPE_CHECKING:

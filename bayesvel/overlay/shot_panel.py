@@ -10,7 +10,7 @@ import traitlets
 from matplotlib.figure import Figure
 
 from bayesvel.overlay.picture import as_address
-from bayesvel.picking.refraction import PickedLine
+from bayesvel.picking.line import PickedLine
 from bayesvel.view.shots import draw_shot
 
 _HOW = "Click to move a pick, and right-click to delete it."
@@ -68,7 +68,7 @@ class ShotPanel(anywidget.AnyWidget):
         ends = shot.source, shot.receivers[row]
         parts = [line.picks[(line.picks.iloc[:, 1:3].to_numpy() != ends).any(axis=1)]]
         if not delete:
-            heights = shot.elevation[:, row][: line.picks.shape[1] - 5]
+            heights = shot.heights[:, row][: line.picks.shape[1] - 5]
             own = ["first", *ends, *heights, round(time, 2), round(_BY_HAND * line._period, 3)]
             parts.append(pd.DataFrame([own], columns=line.picks.columns))
         picks = pd.concat(parts).sort_values(list(line.picks.columns[1:3]), ignore_index=True)

@@ -226,8 +226,9 @@ def assembled(
             if k not in options or gather._given != "position"
         }
         options["recording"] = _recording(source, reading, gather)
+    options |= clock.options
+    if cautions := [*gather._cautions, *options.get("cautions", ())]:
+        options["cautions"] = cautions
     columns = [f"{'position' if gather._profile else 'offset'}_{length}", time, "why"]
     missed = pd.DataFrame(left_out, columns=columns)
-    return Picked(
-        picks, options | clock.options, gather, missed, [*gather._notes, *notes, clock.note]
-    )
+    return Picked(picks, options, gather, missed, [*gather._notes, *notes, clock.note])

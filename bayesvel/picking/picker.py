@@ -24,7 +24,7 @@ from bayesvel.picking.picked import Picked, assembled
 from bayesvel.picking.refraction import pick_line
 from bayesvel.picking.section import Section
 from bayesvel.picks.stations import Traces, read_stations
-from bayesvel.recording.seg2 import is_seg2
+from bayesvel.recording.seg2 import is_seg2, read_seg2
 
 _FEWEST_PICKS = 5
 
@@ -195,16 +195,17 @@ def pick(
     if near and horizon:
         raise InputError("give near= for hyperbolas and horizon= for reflectors in separate runs")
     if first_breaks is None and not (near or horizon):
-        first_breaks = files and (len(paths) > 1 or is_seg2(Path(paths[0]).expanduser()))
+        first_breaks = files and (len(paths) > 1 or shots is not None or _is_shot(paths[0]))
     if first_breaks and (near or horizon or not files):
         raise InputError("first breaks are picked on every trace of shots' files, with no near=")
     if not first_breaks and (shots is not None or (files and len(paths) > 1)):
         raise InputError("several files, or a table of shots, are only for first breaks")
     reading = {name: value for name, value in reading.items() if value is not None}
+    own_zero = time_from == "transmission"
     with _progress(progress) as advance:
         if first_breaks:
-            return pick_line(paths, shots, place, reading, advance)
-        source, own_zero = paths[0] if files else source, time_from == "transmission"
+            return pick_line(paths, shots, place, reading, own_zero, advance)
+        source = paths[0] if files else source
         section, reading, notes = opened(source, reading)
         if section.profile and (horizon or stations is not None):
             place["extent"] = [
@@ -221,6 +222,12 @@ def pick(
             found = finish(*_events(section, near, own_zero, advance), notes)
             found = found._suggesting(curves, section.gather.time[0] - found.gather.time[0])
     return replace(found, options=found.options | place)
+
+
+def _is_shot(file: Any) -> bool:
+    """SEG-2 is the format of refraction seismographs, though some radars write it too."""
+    path = Path(file).expanduser()
+    return is_seg2(path) and not read_seg2(path, None).radar
 
 
 def _traces(section: Section) -> Traces | None:

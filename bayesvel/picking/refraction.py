@@ -1,130 +1,125 @@
-"""The first breaks of a whole line of shots, as one table."""
+"""The first breaks of a whole line of shots, as one table. Times are in ms."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvel.core.errors import InputError
+from bayesvel.core.units import LENGTH_UNITS
+from bayesvel.picking import checks
+from bayesvel.picking.conditioning import Scale, Search, strongest_period, widest_search
+from bayesvel.picking.line import PickedLine
 from bayesvel.picking.onsets import Onsets, first_breaks
-from bayesvel.picking.picked import Picked
-from bayesvel.picking.reciprocity import expected_times, picks_of, reciprocal_times, trigger_delays
-from bayesvel.picks.cells import name_rows
-from bayesvel.picks.stations import read_stations
-from bayesvel.recording.filters import dominant_period
+from bayesvel.picking.reciprocity import expected_times, picks_of, with_true_errors
+from bayesvel.picks.stations import Stations, read_stations
+from bayesvel.recording.gather import Gather
 from bayesvel.recording.shots import Shot, read_shots
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _FEWEST = 4  # picks of a shot
+_TRIAL_SHOTS, _TRIAL_TRACES = 3, 24  # on which the period is found
+_AGREED = 0.25  # the mean of the shots' votes, from -1 to 1, at which a line has a polarity
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PickedLine(Picked):
-    """`gather` is the first shot's. `picks` has one row for each source and receiver."""
+def _moving_out(onsets: Onsets) -> int:
+    """How many traces have a break, unless they all have it at once, as from a wire."""
+    times = onsets.time[np.isfinite(onsets.time)]
+    if not times.size or np.ptp(np.quantile(times, [0.1, 0.9])) < onsets.period / 2:
+        return 0
+    return times.size
 
-    _shots: list[Shot]
-    _period: float
 
-    @property
-    def _table(self) -> pd.DataFrame:
-        """The picks under plain names, once for each shot that recorded them."""
-        names = self.picks.filter(regex="^(source_x|receiver_x|time|sigma)").columns
-        plain = self.picks[names].set_axis(["sx", "rx", "time", "sigma"], axis=1)
-        ends = [
-            pd.DataFrame({"shot": k, "sx": s.source, "rx": s.receivers})
-            for k, s in enumerate(self._shots)
-        ]
-        return pd.concat(ends).merge(plain).sort_values(["shot", "rx"])
+def _scale(shots: list[Shot], searches: list[Search]) -> tuple[Scale, float]:
+    """The periods to pick by, and that measured on the first arrivals.
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The traveltime curves."""
-        from bayesvel.view.shots import draw_curves
+    It is approached from below, since the ground roll that fills a record is slower.
+    """
+    stride = -(-len(shots) // _TRIAL_SHOTS)
+    some, searches = [shot.gather for shot in shots[::stride]], searches[::stride]
+    strongest = float(np.median([*map(strongest_period, some, searches)]))
+    inner = [gather._part(np.argsort(abs(gather.offset))[:_TRIAL_TRACES]) for gather in some]
 
-        return draw_curves(ax, self._table, self.gather.length_unit)
+    def tried(period: float, gathers: list[Gather]) -> list[Onsets]:
+        scale = Scale(period, strongest)
+        return [first_breaks(g, scale, search) for g, search in zip(gathers, searches, strict=True)]
 
-    def _write_picture(self, file: Path) -> None:
-        from bayesvel.view.shots import line_figure
+    def next_period(period: float, trial: list[Onsets]) -> tuple[float, float]:
+        if not (found := [own for own in trial if not np.isnan(own.period)]):
+            return period, period
+        measured = float(np.median([own.period for own in found]))
+        # On a short spread, a whole period would reach from before the shot into ground roll.
+        room = np.median([np.nanmax(own.time) for own in found]) - min(some[0].time[0], 0)
+        return min(measured, max(room, period)), measured
 
-        picks = self._table
-        line_figure(self._shots, picks, reciprocal_times(picks), self._period).savefig(
-            file, format="png"
-        )
+    ladder = strongest / np.array([6, 4, 2.5, 1.5, 1])
+    trials = [tried(period, inner) for period in ladder]
+    seen = np.array([sum(map(_moving_out, trial)) for trial in trials])
+    rung = int(np.argmax(seen >= 0.9 * seen.max())) if seen.any() else 2
+    period = next_period(float(ladder[rung]), trials[rung])[0]
+    period, measured = next_period(period, tried(period, some))
+    return Scale(period, strongest), measured
 
-    def _lines(self) -> list[str]:
-        count = sum(shot.receivers.size for shot in self._shots)
-        lines = [f"{len(self.picks)} first breaks from {len(self._shots)} shots of {count} traces."]
-        if len(differences := reciprocal_times(self._table)["difference"]):
-            rms = np.sqrt(np.mean(differences**2))
-            lines.append(f"{len(differences)} reciprocal times differ by {rms:.2g} ms rms.")
-        traces = self.left_out.groupby(["why", "file"], sort=False)["trace"].agg(name_rows)
-        for (why, which), own in traces.reset_index().groupby(["why", "trace"], sort=False):
-            lines.append(
-                f"Left out {which.replace('row', 'trace')} of {', '.join(own['file'])}: {why}."
+
+def _clear_picks(shots: list[Shot], onsets: list[Onsets]) -> pd.DataFrame:
+    """Those of shots that have enough to make a curve."""
+    picks = picks_of(shots, onsets)
+    needed = np.array([max(_FEWEST, shot.receivers.size / 5) for shot in shots])
+    picks = picks[picks.groupby("shot")["time"].transform("size") >= needed[picks["shot"]]]
+    if picks.empty:
+        raise InputError(f"{shots[0].name}: no first breaks stand out from the noise")
+    return picks
+
+
+def _picked_again(
+    shots: list[Shot],
+    onsets: list[Onsets],
+    searches: list[Search],
+    checked: np.ndarray,
+    scale: Scale,
+    advance: Callable[[float], None],
+) -> tuple[list[Onsets], dict[int, str]]:
+    """With the line's polarity, and near what other shots suggest; and why any shot is unfit.
+
+    The shots are on their true clocks, if those could be `checked`.
+    """
+    picks = _clear_picks(shots, onsets)
+    guides = picks[checked[picks["shot"]]]
+    vote = np.mean([own.polarity for own in onsets])
+    polarity = int(np.sign(vote)) if abs(vote) > _AGREED else 0
+    again, unfit = [], {}
+    for number, (shot, own) in enumerate(zip(shots, onsets, strict=True)):
+        expected = expected_times(guides, shot, number)
+        miss = pd.Series(own.time - expected).median()
+        if not checked[number] and abs(miss) > max(scale.first, np.median(expected) / 4):
+            unfit[number] = (
+                f"its times are {miss:+.0f} ms from what the other shots suggest, and it is too "
+                "far off the spread to check its trigger"
             )
-        return lines
-
-
-def _period(shots: list[Shot]) -> tuple[float, float]:
-    """The period to pick by, and that of the first arrivals. It is approached from below, since
-    the ground roll that fills a record is slower."""
-    some = [shot.gather for shot in shots[:: 1 + len(shots) // 4]]
-    ladder = np.median([dominant_period(gather) for gather in some]) / np.array([6, 4, 2.5, 1.5, 1])
-    seen = np.array([sum(np.sum(first_breaks(g, each).time > 0) for g in some) for each in ladder])
-    period = measured = float(ladder[np.argmax(seen >= 0.9 * seen.max())])
-    for _ in range(2):
-        found = [first_breaks(gather, period) for gather in some]
-        if found := [own for own in found if not np.isnan(own.period)]:
-            measured = float(np.median([own.period for own in found]))
-            # On a short spread, a whole period would reach from before the shot into ground roll.
-            room = np.median([np.nanmax(own.time) for own in found]) - min(some[0].time[0], 0)
-            period = min(measured, max(room, period))
-    return period, measured
-
-
-def _shifted(shot: Shot, late: float) -> Shot:
-    return shot._replace(gather=replace(shot.gather, time=shot.gather.time - late))
-
-
-def _median(values: np.ndarray) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.median(known)) if known.size else 0.0
-
-
-def _timed(
-    shots: list[Shot], onsets: list[Onsets], period: float, advance: Callable[[float], None]
-) -> tuple[list[Shot], list[Onsets], list[str]]:
-    """Each shot on its true clock and picked again by what the others say, and notes on that."""
-    picks, kept, again, notes = picks_of(shots, onsets), list[Shot](), list[Onsets](), list[str]()
-    late, start = trigger_delays(picks, len(shots), period), shots[0].gather.time[0]
-    # A DELAY that should have been negative makes every shot late by twice itself.
-    if start > 0 and abs(_median(late) - 2 * start) < min(period, start):
-        shots = [_shifted(shot, 2 * start) for shot in shots]
-        onsets = [own._replace(time=own.time - 2 * start) for own in onsets]
-        note = f"DELAY is {start:g} ms, but the records began that long before their shots."
-        kept, again, notes = _timed(shots, onsets, period, advance)
-        return kept, again, [note, *notes]
-    for number, (shot, own, delay) in enumerate(zip(shots, onsets, late, strict=True)):
-        expected = expected_times(picks, shot, number, late)
-        miss = _median(own.time - expected)
-        if np.isnan(delay) and abs(miss) > max(period, _median(expected) / 4):
-            notes.append(
-                f"Left out {shot.name}: its times are {miss:+.0f} ms from what the other shots "
-                "suggest, and it is too far off the spread to check its trigger."
-            )
-            continue
-        if delay := np.nan_to_num(delay):
-            wrong = f"{abs(delay):.1f} ms {'early' if delay > 0 else 'late'}"
-            notes.append(f"The trigger of {shot.name} was {wrong}, and its times are corrected.")
-        kept.append(_shifted(shot, delay))
-        guide = None if np.isnan(expected).any() else expected + miss - delay
-        again.append(first_breaks(kept[-1].gather, period, 0.0, guide))
+        guide = None if np.isnan(miss) else expected + miss
+        again.append(first_breaks(shot.gather, scale, searches[number], polarity, guide))
         advance(0.5 / len(shots))
-    return kept, again, notes
+    return again, unfit
+
+
+def _without_bad_traces(shots: list[Shot], onsets: list[Onsets]) -> pd.DataFrame:
+    """Blank their times, and return the file, trace and reason of each trace that has none."""
+    x = np.concatenate([shot.receivers for shot in shots])
+    heard = pd.Series(np.concatenate([own.time for own in onsets]) > 0).groupby(x)
+    deaf = heard.mean().index[(heard.mean() <= 0.4) & (heard.size() > 2)]
+    left_out = []
+    for shot, own in zip(shots, onsets, strict=True):
+        dead = (np.ptp(shot.gather.amplitude, axis=1) == 0) | np.isin(shot.receivers, deaf)
+        at_shot = shot.distance == 0
+        few = np.sum(own.time > 0) < max(_FEWEST, own.time.size / 5)
+        lost = dead | at_shot | few | ~(own.time > 0)
+        reasons = ["dead, or deaf to most shots", "at the shot itself"]
+        why = np.select([dead, at_shot], reasons, "no clear first break")
+        left_out += [
+            (shot.name, *each) for each in zip(shot.gather.trace[lost], why[lost], strict=True)
+        ]
+        own.time[lost] = np.nan
+    return pd.DataFrame(left_out, columns=["file", "trace", "why"])
 
 
 def _merged(picks: pd.DataFrame) -> pd.DataFrame:
@@ -154,71 +149,73 @@ def _supported(picks: pd.DataFrame, options: dict[str, Any]) -> tuple[dict[str, 
     return {"relief": True, "layers": 2}, note + more
 
 
+def _on_pegs(shot: Shot, pegs: Stations) -> Shot:
+    size = LENGTH_UNITS[shot.gather.length_unit]
+    x = size * shot.gather._stations[::2]
+    return shot._replace(elevation=pegs.at("elevation", x) / size)
+
+
+def _as_table(picks: pd.DataFrame, unit: str, heights: bool) -> pd.DataFrame:
+    names = {"sx": f"source_x_{unit}", "rx": f"receiver_x_{unit}"}
+    if heights:
+        names |= {"sz": f"source_elevation_{unit}", "rz": f"receiver_elevation_{unit}"}
+    names |= {"time": "time_ms", "sigma": "sigma_ms"}
+    table = _merged(picks).round(4)[list(names)].rename(columns=names)
+    table.insert(0, "event", "first")
+    return table
+
+
 def pick_line(
     paths: Sequence[Any],
     table: Any,
     place: dict[str, Any],
     reading: dict[str, Any],
+    trusted: bool,
     advance: Callable[[float], None],
 ) -> PickedLine:
-    """`table` is that of the shots' geometry, and `place` has any `stations` and `crs`."""
+    """`table` is that of the shots' geometry, and `place` has any `stations` and `crs`.
+
+    With `trusted`, the user vouches for the recordings' clock.
+    """
     shots, notes = read_shots(paths, table, reading)
     unit = shots[0].gather.length_unit
-    if "stations" in place:  # a fault in them need not wait for the picks
-        read_stations(place["stations"], unit, place.get("crs"))
-    (period, measured), onsets = _period(shots), []
-    for shot in shots:
-        onsets.append(first_breaks(shot.gather, period))
+    heights = any(shot.heights.any() for shot in shots)
+    if "stations" in place:
+        pegs = read_stations(place["stations"], unit, place.get("crs"))[0]
+        if "elevation" in pegs.columns:  # the fit takes them from the pegs, but not a shot's depth
+            shots = [_on_pegs(shot, pegs) for shot in shots]
+            heights = any(shot.gather._burial for shot in shots)
+
+    searches = [widest_search(shot.gather) for shot in shots]
+    scale, measured = _scale(shots, searches)
+    period, onsets = scale.first, []
+    for shot, search in zip(shots, searches, strict=True):
+        onsets.append(first_breaks(shot.gather, scale, search))
         advance(0.5 / len(shots))
-    if len(picks_of(shots, onsets)) < _FEWEST:
-        raise InputError(f"{shots[0].name}: no first breaks stand out from the noise")
-    shots, onsets, triggers = _timed(shots, onsets, period, advance)
-    left_out, x = [], np.concatenate([shot.receivers for shot in shots])
-    heard = (
-        pd.Series(np.concatenate([own.time for own in onsets]) > 0).groupby(x).agg(["mean", "size"])
-    )
-    deaf = heard.index[(heard["mean"] <= 0.4) & (heard["size"] > 2)]
-    for shot, own in zip(shots, onsets, strict=True):
-        at_shot, dead = shot.receivers == shot.source, np.ptp(shot.gather.amplitude, axis=1) == 0
-        dead |= np.isin(shot.receivers, deaf)
-        few = np.sum(own.time > 0) < max(_FEWEST, own.time.size / 5)
-        lost = dead | at_shot | few | ~(own.time > 0)
-        why = np.select(
-            [dead, at_shot],
-            ["dead, or deaf to most shots", "at the shot itself"],
-            "no clear first break",
-        )
-        left_out += [
-            (shot.name, *each) for each in zip(shot.gather.trace[lost], why[lost], strict=True)
-        ]
-        own.time[lost] = np.nan
-    picks = picks_of(shots, onsets)
-    if picks.empty:
-        raise InputError(f"{shots[0].name}: no first breaks stand out from the noise")
-    picks[["sz", "rz"]] = [
-        shots[k].elevation[:, row] for k, row in picks[["shot", "row"]].to_numpy()
-    ]
-    apart, picks = abs(reciprocal_times(picks)["difference"]), _merged(picks)
-    names = {"sx": f"source_x_{unit}", "rx": f"receiver_x_{unit}"}
-    if picks["rz"].any() and "stations" not in place:
-        names |= {"sz": f"source_elevation_{unit}", "rz": f"receiver_elevation_{unit}"}
-    names |= {"time": "time_ms", "sigma": "sigma_ms"}
-    picks = picks.round({"time": 3, "sigma": 3})[list(names)].rename(columns=names)
-    picks.insert(0, "event", "first")
+    picks = _clear_picks(shots, onsets)
+    checks.check_sources(shots, picks, period)
+    clocks = checks.check_clocks(shots, picks, period, trusted or "start_time" in reading)
+    for number, late in enumerate(clocks.late):
+        shots[number] = shots[number].earlier(late)
+        onsets[number].time[:] -= late
+        searches[number] = searches[number].narrowed(late, onsets[number].time)
+    checks.check_velocities(shots, _clear_picks(shots, onsets))
+
+    onsets, unfit = _picked_again(shots, onsets, searches, clocks.checked, scale, advance)
+    left_out = _without_bad_traces(shots, onsets)
+    picks = _clear_picks(shots, onsets)
+    for number in checks.check_reciprocity(shots, picks, period):
+        unfit[number] = "its reciprocal times disagree with those of the other shots"
+    notes += clocks.notes
+    notes += [f"Left out {shots[number].name}: {why}." for number, why in unfit.items()]
+    picks = with_true_errors(picks[~picks["shot"].isin(unfit)], period)
+    shots = [shot for number, shot in enumerate(shots) if number not in unfit]
+
+    picks = _as_table(picks, unit, heights)
     options = {"picked": "onset", "frequency": f"{1e3 / measured:.3g} Hz"} | place
-    if len(apart) > 2 and apart.quantile(0.75) > period / 3:
-        options["cautions"] = [
-            f"Reciprocal times differ by up to {apart.max():.0f} ms, so picks, triggers or the "
-            "shots' places are wrong, or the shots are of different lines."
-        ]
+    if cautions := {text for shot in shots for text in shot.gather._cautions}:
+        options["cautions"] = sorted(cautions)
     chosen, support = _supported(picks, options)
-    missed = pd.DataFrame(left_out, columns=["file", "trace", "why"])
     return PickedLine(
-        picks,
-        chosen | options,
-        shots[0].gather,
-        missed,
-        [*notes, *triggers, support],
-        shots,
-        period,
+        picks, chosen | options, shots[0].gather, left_out, [*notes, support], shots, period
     )

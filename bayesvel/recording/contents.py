@@ -7,6 +7,9 @@ import numpy as np
 
 from bayesvel.core.errors import InputError
 
+_SLOWEST_RADAR = 1e-7  # seconds between samples
+_BY_TRACE = "start", "offset", "stations", "position", "record", "elevation", "burial", "channel"
+
 
 class Antenna(NamedTuple):
     """What is known of a radar's antenna besides the geometry."""
@@ -28,7 +31,7 @@ class Recording(NamedTuple):
     interval: float = 0.0
     start: np.ndarray = np.zeros(1)
     offset: np.ndarray = np.zeros(1)
-    stations: np.ndarray = np.zeros((4, 1))
+    stations: np.ndarray = np.zeros((4, 1))  # rows of source x and y, and receiver x and y
     length_unit: str | None = None
     antenna: Antenna | None = None
     position: np.ndarray | None = None
@@ -38,10 +41,37 @@ class Recording(NamedTuple):
     unwanted: Mapping[str, np.ndarray] = {}  # traces to leave out, by the reason
     load: Callable[[np.ndarray], np.ndarray] | None = None  # takes the numbers of traces
     record: np.ndarray = np.zeros(1)  # which shot each trace is of
-    elevation: np.ndarray = np.zeros((2, 1))  # of each source and receiver
+    channel: np.ndarray | None = None  # each geophone's place in its spread, from 0
+    elevation: np.ndarray = np.zeros((2, 1))  # of the ground at each source and receiver
+    burial: np.ndarray = np.zeros(1)  # of each source below that ground
+    source_stated: bool = True
+    origin: tuple[float, float] | None = None  # longitude and latitude, if stations were angles
     line: str = ""
-    day: float = 0.0  # when it was shot
+    days: tuple[int, ...] = ()  # when it was shot, by each way of reading its date
     one_gather: str = 'traces={"FieldRecord": 1}'  # how to choose one, if there are several
+
+    @property
+    def radar(self) -> bool:
+        return self.antenna is not None or 0 < self.interval < _SLOWEST_RADAR
+
+    @property
+    def steps(self) -> np.ndarray:
+        """How many trace spacings each trace lies from the first of its spread."""
+        return self.trace - 1 if self.channel is None else self.channel
+
+    def without(self, unwanted: np.ndarray) -> "Recording":
+        kept = ~unwanted
+        changes: dict[str, Any] = {
+            name: values[..., kept]
+            for name in _BY_TRACE
+            if np.shape(values := getattr(self, name))[-1:] == kept.shape
+        }
+        return self._replace(
+            amplitude=self.amplitude[: kept.sum()] if self.load else self.amplitude[kept],
+            trace=self.trace[kept],
+            unwanted={why: rows[kept] for why, rows in self.unwanted.items()},
+            **changes,
+        )
 
 
 def choose(count: int, traces: Any) -> np.ndarray:

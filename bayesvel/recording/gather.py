@@ -51,9 +51,9 @@ class Gather:
     _given: str = field()  # "offset", "position" or "ends": the columns that its picks get
     frequency: float | None = None
     _notes: tuple[str, ...] = ()  # what was assumed or left out in reading it
-    _header_clock: bool = (
-        False  # time zero is the instrument's, and the user has not vouched for it
-    )
+    _cautions: tuple[str, ...] = ()  # doubts about its headers, which a fit repeats
+    _header_clock: bool = False  # time zero is the instrument's, and no user has vouched for it
+    _burial: float = 0.0  # of the source, below the ground
 
     @property
     def offset(self) -> np.ndarray:

@@ -56,7 +56,7 @@ def counted(found: Recording, given: dict[str, np.ndarray], units: Units) -> dic
     if "offset" in given or not (found.antenna or step is not None or first is not None):
         return given
     size = LENGTH_UNITS[found.length_unit or units.length] / units.size(LENGTH)
-    along = given.pop("position", None) if step is None else step * (found.trace - 1)
+    along = given.pop("position", None) if step is None else step * found.steps
     spread = first is not None or (found.apart and "separation" not in given)
     if along is None and found.position is None:
         raise InputError(
@@ -84,7 +84,7 @@ def _header_profile(found: Recording, separation: np.ndarray) -> np.ndarray:
 
 
 def geometry(found: Recording, given: dict[str, np.ndarray]) -> tuple[np.ndarray, str, str]:
-    """Each trace's stations, the columns that its picks get, and any note on the choice."""
+    """Each trace's stations, the columns that its picks get, and any doubt about them."""
     y = given.get("y", np.zeros(len(found.trace)))
     if given.keys() & {"offset", "source_x"} and given.keys() & {"position", "separation"}:
         raise InputError("give offset for a gather, or position and separation for a profile")
@@ -97,13 +97,21 @@ def geometry(found: Recording, given: dict[str, np.ndarray]) -> tuple[np.ndarray
         return np.array([middle - half, y, middle + half, y]), "position", ""
     if "separation" in given:
         return _header_profile(found, given["separation"]) + np.outer([0, 1, 0, 1], y), "ends", ""
+    if "offset" not in given and not found.source_stated and np.ptp(found.offset):
+        raise InputError(
+            "its headers do not say where the source stood. Give first_offset=LENGTH and "
+            "trace_spacing=LENGTH"
+        )
     note = ""
     if not given and np.ptp(found.stations[2:], axis=1).any():
         if not (found.stations[2:] - found.stations[:2]).any():
             raise InputError(NO_SEPARATION)
         if not _disagreeing(found).any():
             return found.stations, "ends", ""
-        note = "The coordinates disagree with the offsets, which are used, and are whole numbers."
+        note = (
+            "The coordinates in the headers disagree with the offsets there. The offsets are used, "
+            "and depths scale with them, so check them against the field notes."
+        )
     if "offset" not in given and not np.ptp(found.offset):
         raise InputError(
             "no offsets are recorded. Give offset=, one value a trace; or for a common-offset "

@@ -86,6 +86,19 @@ def _rows(path: Path, data: bytes, size: int, promised: float | None = None) -> 
     return np.frombuffer(data, "u1").reshape(count, size)
 
 
+def _unblanked(stored: np.ndarray) -> np.ndarray:
+    """Zeros that pad either end of a trace take its resting level, so that they make no step."""
+    amplitude, live = stored.astype(np.float32), stored != 0
+    padded = ~(live[:, :2].any(axis=1) & live[:, -2:].any(axis=1))
+    for row in np.flatnonzero(padded & (live.mean(axis=1) > 0.5)):
+        first, last = np.flatnonzero(live[row])[[0, -1]]
+        level = np.median(amplitude[row, first : last + 1])
+        for edge, blank in ((first, slice(first)), (last, slice(last + 1, None))):
+            if abs(amplitude[row, edge] - level) < abs(amplitude[row, edge]):
+                amplitude[row, blank] = level
+    return amplitude
+
+
 def _named_frequency(name: str) -> float | None:
     """From an antenna's name, such as "250 MHz shielded" or "GX450 HDR"."""
     if stated := re.search(r"(\d+(?:[.,]\d+)?) ?([MG])Hz", name, re.I):
@@ -127,8 +140,8 @@ def _read_dzt(path: Path, channel: int | None) -> Recording:
     names = [header[98:112].split(b"\0")[0].decode("latin-1").strip() for header in headers]
     own = _dzt_channel(path, channel, names)
     kind, zero = _DZT_SAMPLES[bits]
-    amplitude = rows.view(kind).reshape(-1, channels, samples)[:, own].astype(np.float32) - zero
-    amplitude[:, :_DZT_MARKERS] = amplitude[:, _DZT_MARKERS, None]
+    scans = rows.view(kind).reshape(-1, channels, samples)[:, own, _DZT_MARKERS:]
+    amplitude = np.pad(_unblanked(scans) - zero, ((0, 0), (_DZT_MARKERS, 0)), "edge")
     (per_metre,) = struct.unpack_from("<f", data, 14)
     start, window = struct.unpack_from("<2f", headers[own], 22)
     return Recording(
@@ -207,7 +220,7 @@ def _read_dt1(path: Path) -> Recording:
     unit = unit_symbol(stated := header.text("POSITION UNITS"))
     placed = unit in LENGTH_UNITS or not stated  # a line triggered by time may count seconds
     position, placing = _dt1_positions(header, words[:, 1]) if placed else (None, "")
-    amplitude = rows[:, 4 * _DT1_WORDS :].view("<f4" if floats else "<i2").astype(np.float32)
+    amplitude = _unblanked(rows[:, 4 * _DT1_WORDS :].view("<f4" if floats else "<i2"))
     amplitude = _dt1_aligned(amplitude, words[:, 20])
     amplitude[words[:, 21] == 1] = 0  # flagged as bad
     return Recording(
@@ -253,7 +266,7 @@ def _read_mala(path: Path) -> Recording:
     step, first = header.number("DISTANCE INTERVAL"), header.number("START POSITION")
     interval, timing = _rad_interval(header, samples)
     return Recording(
-        rows.view(kind).astype(np.float32),
+        _unblanked(rows.view(kind)),
         np.arange(len(rows)) + 1,
         interval * 1e-9,
         length_unit="m",

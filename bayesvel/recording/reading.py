@@ -22,8 +22,6 @@ from bayesvel.recording.seg2 import is_seg2, read_seg2
 from bayesvel.recording.segy import read_segy
 from bayesvel.survey.options import suggest
 
-_SLOWEST_RADAR = 1e-7  # seconds between samples
-
 
 def _from_array(source: Any, traces: Any) -> Recording:
     try:
@@ -60,7 +58,7 @@ def _units(found: Recording, length: str | None, time: str | None, interval: Any
         time = stated[0]
     if (length := length or found.length_unit) is None:
         raise InputError('the unit of length is not stated; give length_unit="m" or "ft"')
-    time = time or ("ns" if found.antenna or 0 < found.interval < _SLOWEST_RADAR else "s")
+    time = time or ("ns" if found.radar else "s")
     symbols = [unit_symbol(length), unit_symbol(time)]
     for given, symbol, known in zip(
         (length, time), symbols, (LENGTH_UNITS, TIME_UNITS), strict=True
@@ -100,15 +98,6 @@ def _each_trace(name: str, values: Any, found: Recording, units: Units) -> np.nd
     return np.broadcast_to(numbers, count)
 
 
-def without(found: Recording, unwanted: np.ndarray) -> Recording:
-    names = "start", "offset", "stations", "position", "record", "elevation"
-    each = {name: getattr(found, name) for name in names}
-    masks = {why: rows[~unwanted] for why, rows in found.unwanted.items()}
-    kept = {k: v[..., ~unwanted] for k, v in each.items() if np.shape(v)[-1:] == unwanted.shape}
-    amplitude = found.amplitude[: np.sum(~unwanted)] if found.load else found.amplitude[~unwanted]
-    return found._replace(amplitude=amplitude, trace=found.trace[~unwanted], unwanted=masks, **kept)
-
-
 def _gather(found: Recording, keywords: Mapping[str, Any]) -> Gather:
     if len(found.trace) < 2:
         raise InputError("a gather needs traces at two or more places")
@@ -124,9 +113,9 @@ def _gather(found: Recording, keywords: Mapping[str, Any]) -> Gather:
             notes.append(f"Left out {name_rows(found.trace[rows]).replace('row', 'trace')}: {why}.")
         if wanted:
             unwanted = np.any(list(wanted.values()), axis=0)
-            found, given = without(found, unwanted), {k: v[~unwanted] for k, v in given.items()}
+            found, given = found.without(unwanted), {k: v[~unwanted] for k, v in given.items()}
     time, given = _times(found, units, interval, start), counted(found, given, units)
-    stations, columns, note = geometry(found, given)
+    stations, columns, caution = geometry(found, given)
     gather = Gather(
         found.amplitude,
         time,
@@ -136,8 +125,10 @@ def _gather(found: Recording, keywords: Mapping[str, Any]) -> Gather:
         stations,
         columns,
         found.antenna.frequency if found.antenna else None,
-        (*notes, *[note] * bool(note)),
-        start is None and bool(found.antenna or found.load),
+        _notes=tuple(notes),
+        _cautions=(caution,) if caution else (),
+        _header_clock=start is None and bool(found.radar or found.load),
+        _burial=float(np.median(found.burial)),
     )
     check_places(gather, "" if given else found.one_gather)
     amplitude = found.load(found.trace) if found.load else found.amplitude
@@ -200,6 +191,6 @@ def read_gather(
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     gather = gather_from(source, read_contents(source, traces, channel), keywords)
-    for note in gather._notes:
+    for note in gather._notes + gather._cautions:
         warnings.warn(f"{source}: {note}", stacklevel=2)
     return gather

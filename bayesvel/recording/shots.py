@@ -2,28 +2,29 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesvel.core.errors import InputError
-from bayesvel.core.units import LENGTH, LENGTH_UNITS, Units
-from bayesvel.picks.lengths import find_columns, metres, table_cells
-from bayesvel.picks.numbers import find_decimal
+from bayesvel.core.units import LENGTH_UNITS
+from bayesvel.recording.angles import east_and_north
 from bayesvel.recording.contents import Recording
-from bayesvel.recording.gather import Gather, one_value
-from bayesvel.recording.reading import gather_from, read_contents, without
+from bayesvel.recording.gather import Gather
+from bayesvel.recording.reading import gather_from, read_contents
+from bayesvel.recording.spreads import placed, read_spreads
 from bayesvel.survey.geometry import direction
 
-_WORDS = {"file": "file", "record": "file", "source_x": "source", "receiver_x": "first"}
-_WORDS |= {"firstreceiverx": "first", "spacing": "spacing"}
-_TABLE = "a table with file,source_x_m,first_receiver_x_m,spacing_m as shots=FILE"
 _MOST_DAYS = 30  # between the shots of one line
 
 
 class Shot(NamedTuple):
-    """The gather is in ms, with x along the line. `elevation` is each trace's two, or zero."""
+    """The gather is in ms, with x along the line.
+
+    `elevation` has the ground's at each trace's source and receiver, or zeros.
+    """
 
     name: str
     gather: Gather
@@ -37,61 +38,42 @@ class Shot(NamedTuple):
     def receivers(self) -> np.ndarray:
         return self.gather._stations[2]
 
+    @property
+    def heights(self) -> np.ndarray:
+        """The elevations of each trace's source, which may be buried, and of its receiver."""
+        return self.elevation - [[self.gather._burial], [0]]
 
-def _layouts(source: Any, unit: str | None) -> dict[str, np.ndarray]:
-    """Each file's source, first receiver and spacing, in metres."""
-    cells = table_cells(source, "shots")
-    if len(found := find_columns(cells, _WORDS)) < 4:
-        raise cells.error(f"a column is missing; give {_TABLE}")
-    places = [found[name] for name in ("source", "first", "spacing")]
-    values = np.transpose([metres(cells, at, find_decimal(cells, places), unit) for at in places])
-    names = np.array([Path(name).name.lower() for name in cells.labels(found["file"])])
-    cells.refuse(np.isnan(values).any(axis=1) | (values[:, 2] == 0), "a place or spacing is empty")
-    cells.refuse((names == names[:, None]).sum(axis=0) > 1, "the file has several rows")
-    return dict(zip(names, values, strict=True))
+    @property
+    def distance(self) -> np.ndarray:
+        """In a straight line from the source to each receiver."""
+        return np.hypot(self.gather.offset, np.diff(self.heights, axis=0)[0])
+
+    def earlier(self, by: float) -> "Shot":
+        return self._replace(gather=replace(self.gather, time=self.gather.time - by))
 
 
 def _records(path: Path, traces: Any) -> Iterator[tuple[str, Recording]]:
     found = read_contents(path, traces, None)
-    if found.antenna:
+    if found.radar:
         raise InputError(f"{path} is a radar's file, and first breaks are picked on seismic shots")
     records = np.unique(found.record)
+    if records.size == 1:
+        yield path.name, found
+        return
     for record in records:
-        own = without(found, found.record != record) if records.size > 1 else found
-        yield path.name + f", record {record:g}" * (records.size > 1), own
+        yield f"{path.name}, record {record:.10g}", found.without(found.record != record)
 
 
-def _placed(
-    name: str, found: Recording, layouts: Mapping[str, np.ndarray], reading: dict[str, Any]
-) -> tuple[Recording, str]:
-    """With the geometry of the table, or with station numbers made into distances."""
-    unit = reading.get("length_unit") or found.length_unit
-    layout = layouts.get(name.lower(), layouts.get(Path(name).stem.lower()))
-    stations, note = np.broadcast_to(found.stations, (4, found.trace.size)), ""
-    numbered = np.isin(abs(np.diff(stations[2])), 1).all()
-    if layout is not None:
-        source, first, spacing = layout / LENGTH_UNITS.get(unit := unit or "m", 1)
-        stations = np.outer([source, 0, first, 0], np.ones(found.trace.size))
-        stations[2] += spacing * (found.trace - 1)
-    elif "trace_spacing" in reading and numbered:
-        step = one_value(
-            "trace_spacing", reading["trace_spacing"], LENGTH, Units(unit or "m", "ms")
-        )
-        stations, unit = stations * step, unit or "m"
-    elif "trace_spacing" in reading:
-        raise InputError(f"{name}: its receivers are not numbered in steps of 1, so give {_TABLE}")
-    elif np.ptp(stations[2:], axis=1).any():
-        note = (
-            f"The receivers are 1 {unit} apart. If those are station numbers, give the true "
-            "spacing as trace_spacing=LENGTH, since depths scale with it."
-        ) * bool(numbered)
-        return found, note
-    elif np.ptp(found.offset) and not layouts:
-        stations = np.outer([0, 0, 1, 0], found.offset)
-    else:
-        raise InputError(f"{name}: its headers do not say where the receivers stood; give {_TABLE}")
-    offset = stations[2] - stations[0]
-    return found._replace(stations=stations, offset=offset, length_unit=unit), note
+def _on_one_plane(records: Mapping[str, Recording]) -> dict[str, Recording]:
+    """Each file that is placed by angles has measured its stations from an origin of its own."""
+    moved = dict(records)
+    origins = {name: found.origin for name, found in records.items() if found.origin}
+    for name, origin in origins.items():
+        found = records[name]
+        step = east_and_north(*origin, next(iter(origins.values())))
+        step /= LENGTH_UNITS[found.length_unit or "m"]
+        moved[name] = found._replace(stations=found.stations + np.tile(step, 2)[:, None])
+    return moved
 
 
 def _check_one_line(records: Mapping[str, Recording], shots: list[Shot]) -> None:
@@ -102,8 +84,9 @@ def _check_one_line(records: Mapping[str, Recording], shots: list[Shot]) -> None
     for name, other in others:
         if other.line != own.line:
             refuse(first, name, f"their LINE_ID is {own.line!r} and {other.line!r}")
-        if abs(other.day - own.day) > _MOST_DAYS:
-            refuse(first, name, f"they were shot {abs(other.day - own.day):.0f} days apart")
+        days = min((abs(a - b) for a, b in product(own.days, other.days)), default=0)
+        if days > _MOST_DAYS:
+            refuse(first, name, f"they were shot {days} days apart")
     if len(units := {shot.gather.length_unit: shot.name for shot in shots}) > 1:
         refuse(*list(units.values())[:2], "their units of length differ")  # type: ignore[call-arg]
     ordered = sorted(shots, key=lambda shot: shot.receivers.min())
@@ -128,23 +111,47 @@ def _along_one_line(shots: list[Shot]) -> list[Shot]:
     return [shot._replace(gather=replace(shot.gather, _stations=own)) for shot, own in pairs]
 
 
+def _on_the_ground(shots: list[Shot]) -> tuple[list[Shot], list[str]]:
+    """Headers often have the elevations of the geophones or of the sources, but not of both."""
+    x = np.concatenate([shot.receivers for shot in shots])
+    sources, ground = np.hstack([shot.elevation for shot in shots])
+    if not ground.any():
+        note = "Only the sources have elevations, so the ground is taken as level."
+        level = [shot._replace(elevation=0 * shot.elevation) for shot in shots]
+        return level, [note] * bool(sources.any())
+    order, grounded, unfilled = np.argsort(x), [], []
+    for shot in shots:
+        beside = float(np.interp(shot.source, x[order], ground[order]))
+        could_be_zero = sources.any() and abs(beside) <= abs(shot.gather.offset).min()
+        if not shot.elevation[0].any() and not could_be_zero:
+            unfilled.append(shot.name)
+            heights = np.array([np.full(shot.receivers.size, beside), shot.elevation[1]])
+            shot = shot._replace(elevation=heights)
+        grounded.append(shot)
+    which = "The sources have" if len(unfilled) == len(shots) else f"{', '.join(unfilled)}:"
+    note = f"{which} no elevation in the headers, so that of the geophones beside them is taken."
+    return grounded, [note] * bool(unfilled)
+
+
 def read_shots(
     paths: Sequence[Any], table: Any, reading: dict[str, Any]
 ) -> tuple[list[Shot], list[str]]:
     """In order along the line, and notes. A file that cannot be read costs only itself."""
-    layouts = {} if table is None else _layouts(table, reading.get("length_unit"))
-    keywords = {k: v for k, v in reading.items() if k != "trace_spacing"} | {"time_unit": "ms"}
-    records, notes, faults, shots = dict[str, Recording](), list[str](), list[InputError](), []
+    records: dict[str, Recording] = {}
+    faults: list[InputError] = []
     for path in (Path(each).expanduser() for each in paths):
         try:
             for name, found in _records(path, reading.get("traces")):
                 records[str(path) if name in records else name] = found
         except InputError as error:
             faults.append(error)
-    for name, found in list(records.items()):
-        found, note = _placed(name, found, layouts, reading)
+    spreads, notes = read_spreads(table, list(records), reading.get("length_unit"))
+    keywords = {k: v for k, v in reading.items() if k not in ("trace_spacing", "first_offset")}
+    shots = []
+    for name, found in _on_one_plane(records).items():
+        found, note = placed(name, found, spreads.get(name), reading)
         try:
-            gather = gather_from(name, found, keywords)
+            gather = gather_from(name, found, keywords | {"time_unit": "ms"})
             if np.ptp(gather._stations[:2], axis=1).any():
                 raise InputError(f"{name}: its traces have different sources")
         except InputError as error:
@@ -157,9 +164,6 @@ def read_shots(
         raise faults[0] if faults else InputError("no shots were given")
     shots = sorted(_along_one_line(shots), key=lambda shot: shot.source)
     _check_one_line(records, shots)
-    if len(shots) > 2 and len({shot.source for shot in shots}) == 1:
-        raise InputError(f"all {len(shots)} shots have one place in their headers; give {_TABLE}")
-    return shots, [
-        *(f"Left out: {error}." for error in faults),
-        *filter(None, dict.fromkeys(notes)),
-    ]
+    shots, levels = _on_the_ground(shots)
+    left_out = [f"Left out: {error}." for error in faults]
+    return shots, [*left_out, *filter(None, dict.fromkeys(notes)), *levels]

@@ -78,7 +78,9 @@ def nearest_peaks(
     missed = gather.trace[np.isfinite(curve) & np.isnan(picked)]
     listed = ", ".join(map(str, missed[:12])) + f" and {missed.size - 12} more" * (missed.size > 12)
     note = f"{event} has {lacking} on trace{'s' * (missed.size > 1)} {listed}." * bool(missed.size)
-    places = {f"{name}_{gather.length_unit}": x for name, x in _geometry(gather).items()}
+    heights = {"source_elevation": -gather._burial, "receiver_elevation": 0.0}
+    geometry = _geometry(gather) | (heights if gather._burial else {})
+    places = {f"{name}_{gather.length_unit}": x for name, x in geometry.items()}
     table = {"event": event, "trace": gather.trace, **places, f"time_{gather.time_unit}": picked}
     return pd.DataFrame(table)[np.isfinite(picked)].reset_index(drop=True), note
 
