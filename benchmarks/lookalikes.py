@@ -64,6 +64,63 @@ def limb(rng):
     return record.done(wavelength, rng.uniform(0.02, 0.1))
 
 
+def weak(rng):
+    """A radar gather whose reflections are a few hundredths of a ground wave that rings."""
+    frequency, top = rng.uniform(0.05, 0.5), rng.uniform(0.06, 0.14)
+    wavelength = top / frequency
+    offset = wavelength * (rng.uniform(0.5, 1) + np.arange(rng.integers(30, 70)) / 7)
+    record = _Record(rng, frequency, offset)
+    statics = rng.uniform(0, 0.03) / frequency * _wander(rng, offset, 2 * wavelength)
+    record.add(offset / LIGHT, rng.uniform(3, 20) * wavelength / offset)
+    ground, fade = rng.uniform(30, 100) * wavelength / offset, rng.uniform(0.2, 0.45)
+    for ring, late in enumerate(rng.uniform(0.9, 1.3) * np.arange(6) / frequency):
+        record.add(offset / top + statics + late, -ground * fade**ring)
+    thickness = wavelength * rng.uniform(1.8, 3, rng.integers(1, 4))
+    velocity = top * np.cumprod([1, *rng.uniform(0.8, 1.1, thickness.size - 1)])
+    _reflectors(record, thickness, velocity, statics)
+    return record.done(wavelength, rng.uniform(0.05, 0.25))
+
+
+def _vertical(wavenumber, laplace, velocity):
+    return np.sqrt(wavenumber**2 + (laplace / velocity) ** 2)
+
+
+def layered(rng):
+    """The whole field of a line source on two layers, by integration over wavenumber.
+
+    So it has multiples, waves refracted into the air, and phases that turn past a critical angle.
+    Its spread is short, and on half the ground is so fast that the direct waves never part.
+    """
+    frequency = rng.uniform(0.1, 1.6)
+    top = rng.uniform(1.8, 3.5) if rng.integers(2) else rng.uniform(4, 12)
+    below = top * rng.uniform(1.6, 3) ** (rng.choice([-1, 1]) if top > 3.5 else 1)
+    velocity = LIGHT / np.sqrt([1, top, below, below * rng.uniform(3, 12)])
+    thickness = velocity[1:3] / frequency * np.array([rng.uniform(1.4, 3), rng.uniform(2, 4.5)])
+    count, wavelength = rng.integers(18, 40), velocity[1] / frequency
+    offset = np.linspace(
+        rng.uniform(0.5, 1) * wavelength, rng.uniform(2.2, 4) * thickness[0], count
+    )
+
+    size, interval = 1024, 1 / frequency / 24
+    window, start = size * interval, 1.5 / frequency
+    laplace = (6 + 2j * np.pi * np.arange(size // 6))[:, None] / window  # damped, so nothing wraps
+    last = 2 * abs(laplace).max() / velocity[1:3].min()
+    wavenumber = np.arange(0.5, last * LIGHT * window / 5) * 5 / (LIGHT * window)
+    air, *layers, admittance = (_vertical(wavenumber, laplace, own) for own in velocity)
+    for own, depth in zip(layers[::-1], thickness[::-1], strict=True):
+        echo = (own - admittance) / (own + admittance) * np.exp(-2 * own * depth)
+        admittance = own * (1 - echo) / (1 + echo)
+    taper = np.cos(np.pi / 2 * np.clip(2 * wavenumber / last - 1, 0, 1)) ** 2
+    field = taper / (air + admittance) @ np.cos(wavenumber[:, None] * offset)
+    ricker = laplace**2 * np.exp((laplace / (2 * np.pi * frequency)) ** 2 - laplace * start)
+    traces = np.fft.irfft(laplace * ricker * field, size, axis=0).T
+    traces = (traces * np.exp(6 * np.arange(size) / size))[:, : 5 * size // 8]
+    traces += rng.choice([0, 0.003]) * abs(traces).max() * rng.normal(size=traces.shape)
+    times = [_reflection(offset[0], thickness[:k], velocity[1 : k + 1]) for k in (1, 2)]
+    targets = np.column_stack([[0, 0], np.cumsum(thickness), times])
+    return Radargram(traces, offset, interval, None, wavelength, targets)
+
+
 def _shot(rng, velocity, reach):
     frequency = rng.uniform(0.05, 0.2)
     count, wavelength = rng.choice([24, 36, 48]), velocity / frequency
@@ -186,7 +243,8 @@ def lone(rng):
     return record.done(wavelength, rng.choice([0, 0.02]), separation)
 
 
-KINDS = {kind.__name__: kind for kind in (limb, head, multiple, corrected, layer, wobble, lone)}
+_MAKERS = limb, head, multiple, corrected, layer, wobble, lone, weak, layered
+KINDS = {kind.__name__: kind for kind in _MAKERS}
 
 
 def make(kind, seed):

@@ -45,6 +45,10 @@ def matches(record, found):
         zero = period / 2
     elif "air" in events:
         zero = np.median(events["air"]["time_ns"] - events["air"]["offset_m"] / radargrams.LIGHT)
+    elif "ground" in events:
+        zero = np.polyfit(events["ground"]["offset_m"], events["ground"]["time_ns"], 1)[1]
+    elif record.separation is None and "time_zero" in found.options.get("priors", {}):
+        zero = float(found.options["priors"]["time_zero"].split()[0])
     for label in sorted(label for label in events if re.fullmatch(ECHO, label)):
         place, times = events[label].iloc[:, [2, -1]].to_numpy().T
         if record.separation is None:  # crossings may have taken the nearest picks

@@ -58,6 +58,7 @@ def _with_flags(message: str) -> str:
     message = re.sub(r", or position= with one value a trace", "", message)
     message = re.sub(r"offset=, one value a trace", "first_offset= and trace_spacing=", message)
     message = message.replace("position=, one value a trace", "trace_spacing=")
+    message = message.replace("first_breaks=True", "--first-breaks")
     names = "|".join(
         [
             "near",
@@ -91,7 +92,9 @@ def pick(
     near: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="PLACE", help='Pick only at "3.2 m, 14 ns" on the picture (repeatable).'
+            metavar="PLACE",
+            help='Pick only at "3.2 m, 14 ns" on the picture (repeatable). On a gather it may end in '
+            "=reflection, =air or =ground.",
         ),
     ] = None,
     horizon: Annotated[

@@ -112,7 +112,7 @@ class Overlay(anywidget.AnyWidget):
         figure = Figure(np.divide(_SIZE, 100), dpi=100)  # type: ignore[arg-type]
         self._axes = recorded.draw_cleaned(gather, figure.add_axes(_AXES))
         if self._view is None:
-            recorded.for_reading(self._axes, gather, 0.0)
+            recorded.close_ticks(self._axes)
         else:
             self._axes.set(xlim=self._view[0], ylim=self._view[1][::-1])
         self._picture, self._drawn = as_address(figure, 150), wanted

@@ -12,12 +12,11 @@ from scipy import sparse
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import VELOCITY
-from bayesvel.picking.conditioning import FASTEST, SLOWEST
+from bayesvel.picking.conditioning import FASTEST, FASTEST_SOIL, SLOWEST
 from bayesvel.picking.reciprocity import reciprocal_times
 from bayesvel.recording.shots import Shot
 from bayesvel.recording.spreads import SHOT_TABLE
 
-_FASTEST_SOIL = 1000.0  # m/s
 _OWN_CLOCK = "time_from=transmission"
 
 
@@ -112,7 +111,7 @@ def _starts(shots: list[Shot], picks: pd.DataFrame) -> pd.DataFrame:
     return starts.assign(
         error=starts["sigma"] + 0.35 * slowness * starts["distance"],
         split=near["right"].nunique() > 1,
-        straight=straight and slowness > 1 / _speed(shots, _FASTEST_SOIL),
+        straight=straight and slowness > 1 / _speed(shots, FASTEST_SOIL),
     )
 
 

@@ -15,7 +15,7 @@ from bayesvel.recording.filters import dominant_period
 from bayesvel.recording.gather import Gather
 
 SAMPLES = 32  # in a period
-SLOWEST, SOUND, FASTEST = 100.0, 340.0, 8000.0  # m/s
+SLOWEST, SOUND, FASTEST_SOIL, FASTEST = 100.0, 340.0, 1000.0, 8000.0  # m/s
 FAINTEST = 0.01  # of an arrival, below which what comes before it does not count
 _PULSE_SAMPLES = 16  # of the record, over which a pulse's strength is taken
 _LONGEST_RISE = 0.05  # s, from the first motion beside a shot to strong motion there
@@ -153,6 +153,8 @@ def _without_pulse(
 
     Most of a shrill pulse has gone with the hiss, so it shows for only some of those samples.
     """
+    if during[0] > 0:
+        traces = traces - traces[:, during[:1]]
     power = uniform_filter1d(traces**2, SAMPLES // 4).clip(0)[:, during] + 1e-300
     noise = noise_power(traces) + 1e-12 * power.max()
     length = _waning(np.median(power[far] / noise[far], axis=0), rise)

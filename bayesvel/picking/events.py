@@ -45,7 +45,11 @@ class Event:
     def take_out(self, section: Section) -> None:
         place = section.index(self.times)[:, None]
         columns = place.astype(int) + LAGS[1:]
-        taper = np.minimum(1, np.minimum(LAGS - LAGS[0], LAGS[-1] - LAGS) / (SAMPLES / 2))
+        last = LAGS[-1]
+        if "delay" in self.free:
+            # Behind a direct wave of little moveout, a reflection cannot be told from its ringing.
+            last = np.clip(np.ptp(place) - 1.75 * SAMPLES, SAMPLES, last)
+        taper = np.clip(np.minimum(LAGS - LAGS[0], last - LAGS) / (SAMPLES / 2), 0, 1)
         values = self.amplitude[:, None] * np.interp(columns - place, LAGS, self.wavelet * taper)
         inside = (columns >= 0) & (columns < section.signal.shape[1])
         rows = np.broadcast_to(self.rows[:, None], columns.shape)

@@ -7,13 +7,14 @@ import pandas as pd
 
 from bayesvel.core.errors import InputError
 from bayesvel.picking.diffractions import LEAST_MOVEOUT
-from bayesvel.picking.events import Event
-from bayesvel.picking.section import Section
+from bayesvel.picking.events import LAGS, Event
+from bayesvel.picking.section import SAMPLES, Section
 from bayesvel.picking.wavelets import Lobe
 from bayesvel.recording.snapping import nearest_peaks
 
 # Periods within which two wavelets disturb each other. On a gather they meet at a low angle.
 _CROSSING = {True: 0.75, False: 1.25}
+_SHARING = 0.5  # of an event's traces may share an error of their envelopes, from one crossing
 
 
 def _crossed(section: Section, event: Event, others: set[Event]) -> np.ndarray:
@@ -59,10 +60,35 @@ def _without_skips(table: pd.DataFrame, expected: pd.Series, period: float) -> p
     return table.iloc[first : jumps[jumps > 0.85 * miss.size].min(initial=miss.size)].copy()
 
 
+def _turning(section: Section, event: Event, kept: np.ndarray) -> np.ndarray:
+    """How far its lobes run ahead of its envelope on those traces, less the mean of that.
+
+    Past a critical angle a reflection's phase turns with offset, which would pass for a higher
+    velocity. Envelopes are noisy, so only a clear trend with the square of offset is believed.
+    """
+    lags, shifts = np.arange(-SAMPLES, SAMPLES + 1), np.arange(-SAMPLES // 2, SAMPLES // 2 + 1)
+    rows, wavelet = event.rows[kept], event.wavelet[abs(LAGS) <= SAMPLES]
+    times = event.times[kept, None, None] + (shifts[:, None] + lags) * section.step
+    match = section.at(rows[:, None, None], times) @ wavelet.conj()
+    at, each = abs(match[:, 1:-1]).argmax(axis=1) + 1, np.arange(rows.size)
+    before, top, after = (abs(match[each, at + step]) for step in (-1, 0, 1))
+    between = np.clip((before - after) / (2 * (before - 2 * top + after) - 1e-30), -1, 1)
+    phase = np.unwrap(np.angle(match[:, shifts.size // 2]))
+    ahead = (shifts[at] + between) * section.step + phase * section.period / (2 * np.pi)
+    square = (section.along[rows] - event.curve.apex) ** 2
+    square, ahead = square - square.mean(), ahead - ahead.mean()
+    trend = square * (square @ ahead) / (square @ square + 1e-30)
+    clarity = trend @ trend / (np.mean((ahead - trend) ** 2) * _SHARING * rows.size + 1e-30)
+    return trend * max(1 - 1 / (clarity + 1e-30), 0)
+
+
 def snapped(
-    section: Section, label: str, event: Event, lobe: Lobe, others: set[Event]
+    section: Section, label: str, event: Event, lobe: Lobe, others: set[Event], turns: bool
 ) -> pd.DataFrame:
-    """The picks of an event, made while the others are out of the section."""
+    """The picks of an event, made while the others are out of the section.
+
+    If its phase `turns` with offset, the picks keep their place in the envelope.
+    """
     kept = _kept(section, event, others)
     rows = event.rows[kept]
     event.put_back(section)
@@ -71,10 +97,13 @@ def snapped(
         amplitude=section.signal[rows].real,
         time=section.time,
     )
+    turning = _turning(section, event, kept) if turns and rows.size > 2 else np.zeros(rows.size)
     event.take_out(section)
     times, polarity = event.times[kept] + lobe.lag * section.step, ("trough", "peak")[lobe.sign > 0]
     try:
         table = nearest_peaks(clean, times, label, polarity, section.period / 4, None)[0]
     except (InputError, ValueError):  # no trace is left, or none has a peak there
         return pd.DataFrame()
-    return _without_skips(table, pd.Series(times, clean.trace), section.period)
+    table = _without_skips(table, pd.Series(times, clean.trace), section.period)
+    table[table.columns[-1]] += table["trace"].map(pd.Series(turning, clean.trace))
+    return table

@@ -7,10 +7,11 @@ import pandas as pd
 
 from bayesvel.picking import diffractions, timing, wavelets
 from bayesvel.picking.events import LAGS
+from bayesvel.picking.found import event_tables
 from bayesvel.picking.horizons import Guide, Profile
 from bayesvel.picking.picked import Picked, assembled
-from bayesvel.picking.picker import direct_waves, event_tables
 from bayesvel.picking.section import Section, make_section
+from bayesvel.picking.soundings import direct_waves
 from bayesvel.recording.gather import Gather
 
 
@@ -35,11 +36,11 @@ def _snapped(
         if np.median(tops) < 2 * section.period:
             tables, clock = timing.near_field(section, tables, clock)
     elif section.radar and not section.profile:
-        found = direct_waves(section, False)
-        if found.reference is not None:
+        found = direct_waves(section, velocity)
+        if (reference := found.reference) is not None:
             waves, lags, _ = event_tables(section, found, [])
-            lags |= {label: _lag(section, table, found.reference) for label, table in own.items()}
-            tables, clock = waves + tables, timing.with_delays(section, found.clock, lags)
+            lags |= {label: _lag(section, table, reference) for label, table in own.items()}
+            tables, clock = waves + tables, found.gather_clock(section, lags)
     return tables, clock
 
 

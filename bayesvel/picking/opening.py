@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH, TIME
-from bayesvel.picking import soundings, wavelets
+from bayesvel.picking import direct, wavelets
 from bayesvel.picking.events import FEWEST_TRACES
 from bayesvel.picking.section import Section, make_section
 from bayesvel.recording.gather import Gather
@@ -29,7 +29,7 @@ def _as_sounding(section: Section) -> Section | None:
         return None
     stations = np.outer([0, 0, 1, 0], gather.position)
     sounding = make_section(replace(gather, _stations=stations, _given="offset"))
-    air = soundings.air_wave(sounding)
+    air = direct.air_wave(sounding)
     if air is None or air.rows.size < section.rows.size / 2:
         return None
     air.put_back(sounding)

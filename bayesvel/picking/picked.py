@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,16 @@ def _relative(file: str, folder: Path) -> str:
         return Path(file).as_posix()
 
 
+class Semblance(NamedTuple):
+    """Of a gather without its direct waves. Times are those at zero offset, on its own clock."""
+
+    velocities: np.ndarray
+    times: np.ndarray
+    values: np.ndarray  # a row for each velocity
+    picked: np.ndarray  # rows of each event's velocity and time
+    left_out: np.ndarray
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Picked:
     """Automatic picks. Fit them with `bayesvel.fit(picked.picks, **picked.options)`.
@@ -58,6 +68,7 @@ class Picked:
     notes: list[str]
     # Those that could be followed, with `trace`, `x` and `time`.
     _reflectors: tuple[pd.DataFrame, ...] = field(default=(), kw_only=True)
+    _semblance: Semblance | None = field(default=None, kw_only=True)
 
     def _suggesting(self, curves: list[pd.DataFrame], zero: float) -> "Picked":
         """But for those that only run along a row of the picked hyperbolas."""
@@ -86,7 +97,7 @@ class Picked:
         ]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The picks on the recording, with a cross on each event that was left out."""
+        """The picks on the whole recording, with a cross on each event that was left out."""
         return self._draw(ax, slice(None))
 
     def _draw(self, ax: "Axes | None", part: slice) -> "Axes":
@@ -109,24 +120,41 @@ class Picked:
             shown = own[own["x"].between(first, last)]
             if len(shown):
                 recorded.name_event(ax, gather, "ABCD"[number], *shown[["x", "time"]].to_numpy().T)
-        if len(self.picks) and not gather._profile:
-            ax.set_ylim(bottom=min(2 * self.picks.iloc[:, -1].max(), gather.time[-1]))
-        drawn = [self.picks.iloc[:, -1], *(own["time"] for own in self._reflectors)]
-        recorded.for_reading(ax, gather, max(own.max() if len(own) else 0.0 for own in drawn))
+        recorded.close_ticks(ax)
         style.legend(ax, entries)
         return ax
+
+    def _enlargement(self) -> float | None:
+        """The time down to which the picks are shown again, if they fill little of the record."""
+        drawn = [self.picks.iloc[:, -1], *(own["time"] for own in self._reflectors)]
+        if not (latest := max(own.max() if len(own) else 0 for own in drawn)):
+            return None
+        first, last = self.gather.time[[0, -1]]
+        end = first + 1.3 * (latest - first) + 2 * dominant_period(self.gather)
+        return float(end) if end < (first + last) / 2 else None
 
     def _write_picture(self, file: Path) -> None:
         from matplotlib.figure import Figure
 
-        from bayesvel.view import style
+        from bayesvel.view import recorded, style
 
         count = min(-(-len(self.gather.trace) // _PANEL_TRACES), _MOST_PANELS)
         size = -(-len(self.gather.trace) // count)
-        figure = Figure((11, 5.5 if count == 1 else 3.5 * count), dpi=130, layout="constrained")
-        for k in range(count):
-            ax = figure.add_subplot(count, 1, k + 1, gid=style.PANEL)
-            self._draw(ax, slice(k * size, (k + 1) * size))
+        panels: list[tuple[slice, float | None]] = []
+        for part in (slice(k * size, (k + 1) * size) for k in range(count)):
+            panels += [(part, end) for end in dict.fromkeys([None, self._enlargement()])]
+        height = 5.5 if len(panels) == 1 else 4 * len(panels)
+        figure = Figure((11, height), dpi=130, layout="constrained")
+        widths = [5, 2] if self._semblance else [1]
+        grid = figure.add_gridspec(len(panels), len(widths), width_ratios=widths)
+        for row, (part, end) in enumerate(panels):
+            ax = self._draw(figure.add_subplot(grid[row, 0], gid=style.PANEL), part)
+            if self._semblance:
+                beside = figure.add_subplot(grid[row, 1], gid=style.PANEL, sharey=ax)
+                recorded.draw_semblance(beside, self.gather, *self._semblance)
+            if end is not None:
+                ax.set_ylim(bottom=end)
+                ax.set_title("The top, enlarged", loc="left", size="small")
         figure.savefig(file, format="png")
 
     def _model_file(self, path: Path) -> str:

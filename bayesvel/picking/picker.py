@@ -13,30 +13,26 @@ import pandas as pd
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH, LIGHT_SPEED
-from bayesvel.picking import diffractions, rivals, soundings, timing, wavelets
-from bayesvel.picking.chosen import Place, event_near, miss, read_places
-from bayesvel.picking.curves import Curve
-from bayesvel.picking.events import Event, LeftOut
+from bayesvel.picking import diffractions, soundings, timing, wavelets
+from bayesvel.picking.chosen import Named, Place, event_near, miss, read_named
+from bayesvel.picking.events import Event
+from bayesvel.picking.found import Found, event_tables, strongest_wavelet
 from bayesvel.picking.horizons import Guide, Profile
-from bayesvel.picking.limbs import snapped
 from bayesvel.picking.opening import opened
-from bayesvel.picking.picked import Picked, assembled
+from bayesvel.picking.picked import Picked, Semblance, assembled
 from bayesvel.picking.refraction import pick_line
+from bayesvel.picking.scanning import line
 from bayesvel.picking.section import Section
 from bayesvel.picks.stations import Traces, read_stations
 from bayesvel.recording.seg2 import is_seg2, read_seg2
 
-_FEWEST_PICKS = 5
 
-
-class Found(NamedTuple):
-    direct: dict[str, Event]  # picked whatever else is
-    echoes: list[Event]
-    left_out: LeftOut
-    start: Curve  # where and when the pulse left
-    reference: np.ndarray | None  # the wavelet whose leading lobe is picked on every event
+class _Events(NamedTuple):
+    tables: list[pd.DataFrame]
     clock: timing.Timing
-    cautions: tuple[str, ...] = ()
+    left_out: list[tuple[float, float, str]]
+    notes: list[str]
+    semblance: Semblance | None
 
 
 @contextmanager
@@ -52,10 +48,6 @@ def _progress(wanted: bool | None) -> Iterator[Callable[[float], None]]:
         bar.update(task, completed=1)
 
 
-def _strongest(events: list[Event]) -> np.ndarray | None:
-    return max(events, key=lambda event: event.strength).wavelet if events else None
-
-
 def _on_profile(section: Section, own_zero: bool, advance: Callable[[float], None]) -> Found:
     direct = wavelets.direct_wave(section) if section.radar else None
     diffractions.remove_background(section)
@@ -66,8 +58,8 @@ def _on_profile(section: Section, own_zero: bool, advance: Callable[[float], Non
     targets, left_out = diffractions.find_diffractions(section, zero, advance)
     if not targets and not left_out and diffractions.restore_background(section, zero):
         targets, left_out = diffractions.find_diffractions(section, zero, lambda share: None)
-    start = soundings.line(section, zero, float(np.sqrt(np.prod(section.velocities))))
-    reference = _strongest(targets)
+    start = line(section, zero, float(np.sqrt(np.prod(section.velocities))))
+    reference = strongest_wavelet(targets)
     if direct is None or own_zero:
         clock = timing.own_clock(section, section.radar and not own_zero)
     elif reference is None:
@@ -81,37 +73,8 @@ def _on_profile(section: Section, own_zero: bool, advance: Callable[[float], Non
     return Found({}, targets, left_out, start, reference, clock)
 
 
-def direct_waves(section: Section, own_zero: bool) -> Found:
-    """Of a gather, whose reflections are still to be found."""
-    air = soundings.air_wave(section)
-    ground, straight = soundings.ground_wave(section, air)
-    waves = {"air": air, "ground" if section.radar else "direct": ground}
-    direct = {label: wave for label, wave in waves.items() if wave}
-    apex, zero = soundings.origin(section, air, ground)
-    if section.radar and direct:
-        clock = timing.by_direct_waves(section, len(direct) == 2)
-    else:
-        clock = timing.own_clock(section, section.radar and not own_zero)
-    start = soundings.line(section, zero, 1.0)._replace(apex=apex)
-    return Found(direct, [], straight, start, _strongest([*direct.values()][:1]), clock)
-
-
-def _on_gather(section: Section, own_zero: bool) -> Found:
-    found = direct_waves(section, own_zero)
-    lines = [*found.direct.values(), *(event for event, _ in found.left_out)]
-    echoes, left_out = soundings.reflections(section, found.start.apex, found.start.delay, lines)
-    reference = _strongest([*found.direct.values()][:1] if section.radar else echoes)
-    if sign := rivals.signs_of_nmo(section, echoes, bool(lines)):
-        caution = (
-            f"The gather may be NMO-corrected: {sign}. If it is, velocities and depths are far too "
-            "great, so pick it from before the correction."
-        )
-        found = found._replace(cautions=(caution,))
-    return found._replace(echoes=echoes, left_out=found.left_out + left_out, reference=reference)
-
-
 def _only_near(
-    section: Section, found: Found, places: list[tuple[float, float]]
+    section: Section, found: Found, places: list[Named]
 ) -> tuple[list[Event], list[tuple[float, float, str]], list[str]]:
     """The events at these places, the places that have none, and the doubts that are overruled."""
     doubts = {event: why for event, why in found.left_out if "vertical" in event.free}
@@ -119,7 +82,7 @@ def _only_near(
     chosen, empty, cautions = list[Event](), [], []
     for layer in layers:  # so that a crest can be had on request
         layer.put_back(section)
-    for along, time in places:
+    for along, time, _ in places:
         known = [*found.echoes, *doubts, *chosen]
         event = event_near(section, known, found.start, along, time, found.clock.zero)
         if isinstance(event, str):
@@ -135,28 +98,6 @@ def _only_near(
                 )
                 cautions.append(f"The event at {place} was picked on request, but it is {why}.")
     return sorted(chosen, key=lambda e: e.curve.apex if section.profile else e.t0), empty, cautions
-
-
-def event_tables(
-    section: Section, found: Found, echoes: list[Event]
-) -> tuple[list[pd.DataFrame], dict[str, float], LeftOut]:
-    """Each event's picks and their lag in the pulse; and events that crossings leave too short."""
-    events = [*found.direct.values(), *echoes]
-    others = {*events, *found.echoes, *(event for event, _ in found.left_out if event.taken)}
-    names = {event: label for label, event in found.direct.items()}
-    reference, tables, lags, short = found.reference, [], dict[str, float](), LeftOut()
-    for event in events:
-        reference = event.wavelet if reference is None else reference
-        lobe = wavelets.matching_lobe(event.wavelet, reference)
-        number = len(lags.keys() - found.direct.keys()) + 1
-        label = names.get(event, f"{'RD'[section.profile]}{number:0{len(str(len(echoes)))}}")
-        table = snapped(section, label, event, lobe, others)
-        if len(table) < _FEWEST_PICKS:
-            short.append((event, "crossed by others all along"))
-        else:
-            tables.append(table)
-            lags[label] = wavelets.pulse_lag(event.wavelet, lobe, reference)
-    return tables, lags, short
 
 
 def pick(
@@ -176,9 +117,10 @@ def pick(
 
     Args:
         source: A recording's file, an array, or a `Gather`; or the files of a line's shots.
-        near: Pick only here: "3.2 m, 14 ns", or a list of such places, on the picture's axes.
+        near: Pick only here: "3.2 m, 14 ns", or a list of such places, on the picture's axes. On
+            a gather each may end in its event's kind: "=reflection", "=air" or "=ground".
         horizon: Follow the reflector through "1.5 m, 15.5 ns; 20 m, 39.5 ns", or a list of such.
-        time_from: "transmission" trusts the recording's time zero over its direct wave.
+        time_from: "transmission" trusts the recording's time zero over its direct waves.
         progress: Show progress; by default only on a terminal or in a notebook.
         first_breaks: Pick those, into one table. It is the default for SEG-2 and for several files.
         shots: A table of the shots' geometry, where their headers are wrong or empty.
@@ -219,8 +161,10 @@ def pick(
             found = finish(tables, clock, [], notes + lost)
         else:
             curves = _suggestions(section, own_zero) if section.profile and not near else []
-            found = finish(*_events(section, near, own_zero, advance), notes)
+            events = _events(section, near, own_zero, "start_time" in reading, advance)
+            found = finish(events.tables, events.clock, events.left_out, notes + events.notes)
             found = found._suggesting(curves, section.gather.time[0] - found.gather.time[0])
+            found = replace(found, _semblance=events.semblance)
     return replace(found, options=found.options | place)
 
 
@@ -245,17 +189,18 @@ def _suggestions(section: Section, own_zero: bool) -> list[pd.DataFrame]:
 
 
 def _events(
-    section: Section, near: Any, own_zero: bool, advance: Callable[[float], None]
-) -> tuple[list[pd.DataFrame], timing.Timing, list[tuple[float, float, str]]]:
-    places = read_places(section.gather, near) if near else []
+    section: Section, near: Any, own_zero: bool, vouched: bool, advance: Callable[[float], None]
+) -> _Events:
+    named = read_named(section.gather, near) if near else []
     if section.profile:
         found = _on_profile(section, own_zero, advance)
     else:
-        found = _on_gather(section, own_zero)
+        found = soundings.read_sounding(section, own_zero, vouched, named)
+    places = [place for place in named if place.kind not in ("air", "ground")]
     chosen = _only_near(section, found, places) if places else None
     echoes, empty, overruled = chosen or (found.echoes, [], [])
     tables, lags, short = event_tables(section, found, echoes)
-    clock = timing.with_delays(section, found.clock, lags) if found.direct else found.clock
+    clock = found.gather_clock(section, lags)
     if (
         section.profile
         and echoes
@@ -271,4 +216,6 @@ def _events(
         (section.along[event.rows[event.times.argmin()]], event.t0 - found.clock.zero, why)
         for event, why in short + found.left_out * (not places)
     ]
-    return tables, clock, empty + tops
+    hint = "No reflection stands out. For the first arrivals instead, give first_breaks=True."
+    notes = [] if section.radar or section.profile or echoes or places else [hint]
+    return _Events(tables, clock, empty + tops, notes, found.semblance(echoes))

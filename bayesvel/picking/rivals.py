@@ -57,19 +57,36 @@ def _bounces(earlier: list[Event]) -> Iterator[list[tuple[int, Event]]]:
     yield from ([(2, b), (-1, a)] for a, b in permutations(earlier, 2) if a.t0 < b.t0)
 
 
+def _near_strength(section: Section, event: Event) -> float:
+    """On its nearest traces. Past a critical angle, a multiple may be as strong as anything."""
+    nearest = np.argsort(abs(section.along[event.rows]))[: event.rows.size // 4]
+    return float(abs(event.amplitude[nearest]).mean())
+
+
+def _strongest_multiple(section: Section, legs: list[tuple[int, Event]]) -> float:
+    strengths = [_near_strength(section, each) for _, each in legs]
+    if not section.radar:
+        return min(1.5 * max(strengths), 3 * min(strengths))
+    # Radar loses much at each bounce, though a peg-leg has two paths that add up.
+    peg_leg = [count for count, _ in legs] == [1, 1] and legs[0][1] is not legs[1][1]
+    deepest = max(legs, key=lambda leg: leg[1].t0)[1]
+    return min((0.7 if peg_leg else 0.35) * _near_strength(section, deepest), 1.5 * min(strengths))
+
+
 def may_be_multiple(section: Section, reflection: Event, earlier: list[Event]) -> bool:
     """Whether a multiple of earlier events, of any order, has its time, moveout and strength."""
-    curve, strongest = reflection.curve, 0.25 if section.radar else 1.5
+    curve = reflection.curve
     for legs in _bounces(earlier):
         vertical = sum(count * each.curve.vertical for count, each in legs)
         spread = sum(count * each.curve.vertical * each.curve.velocity**2 for count, each in legs)
         # Each bounce adds its error of time zero.
         slack = section.period * (0.15 + 0.1 * abs(sum(count for count, _ in legs) - 1))
-        faint = reflection.strength < strongest * max(each.strength for _, each in legs)
-        if faint and spread > 0 and abs(vertical - curve.vertical) < slack:
-            velocity = np.sqrt(spread / vertical) * np.array([0.97, 1.03])
+        in_time = spread > 0 and abs(vertical - curve.vertical) < slack
+        if in_time and _near_strength(section, reflection) < _strongest_multiple(section, legs):
+            velocity = np.sqrt(spread / vertical) * np.array([0.95, 1.05])
             rival = curve._replace(velocity=float(np.clip(curve.velocity, *velocity)))
-            if not _worse(section, reflection, section.times(rival, reflection.rows)):
+            apart = np.ptp(section.times(rival, reflection.rows) - reflection.times)
+            if apart < section.period / 4:
                 return True
     return False
 

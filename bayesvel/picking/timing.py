@@ -19,6 +19,14 @@ class Timing(NamedTuple):
     note: str
 
 
+class Pulse(NamedTuple):
+    """A radar gather's air and ground waves, where they are one on its nearest traces."""
+
+    offset: float
+    crest: float  # the time of its envelope's
+    velocity: float  # of the ground
+
+
 def _wavelet(section: Section) -> dict[str, Any]:
     hertz = 1 / (section.period * section.gather._units.size(TIME))
     frequency = f"{float(f'{hertz / 1e6:.3g}'):g} MHz" if section.radar else f"{hertz:.3g} Hz"
@@ -27,7 +35,11 @@ def _wavelet(section: Section) -> dict[str, Any]:
 
 
 def _time_zero(section: Section, mean: float, sd: float) -> dict[str, Any]:
-    return {"priors": {"time_zero": f"{mean + 0:.3g} +- {sd:.2g} {section.gather.time_unit}"}}
+    return {
+        "priors": {
+            "time_zero": f"{round(mean, 2 - int(np.floor(np.log10(sd)))) + 0:g} +- {sd:.2g} {section.gather.time_unit}"
+        }
+    }
 
 
 def least_error(section: Section, clock: Timing) -> Timing:
@@ -61,6 +73,22 @@ def by_direct_waves(section: Section, both: bool) -> Timing:
     return Timing(0.0, _wavelet(section) | {"free": free}, note)
 
 
+def by_merged_waves(section: Section, pulse: Pulse, lag: float) -> Timing:
+    """The pulse may have come either way, so time zero is put between the two, as far from each.
+
+    The first event's picked lobe is `lag` samples late in its own pulse.
+    """
+    by_air = pulse.crest - pulse.offset / section.speed(LIGHT_SPEED)
+    by_ground = min(pulse.crest - pulse.offset / pulse.velocity, by_air)
+    zero = (by_air + by_ground) / 2 + lag * section.step
+    sd = float(np.hypot((by_air - by_ground) / 2, _PHASE_ERROR * section.period))
+    note = (
+        "The air and ground waves do not part on this spread, so neither is picked. Together they "
+        f"put time zero at {zero:.3g} ± {sd:.2g} {section.gather.time_unit}."
+    )
+    return Timing(0.0, _wavelet(section) | _time_zero(section, zero, sd), note)
+
+
 def delay_prior(section: Section, lag: float) -> str:
     """Of an event whose picked lobe is so many samples late in its pulse."""
     sd = _PHASE_ERROR * section.period
@@ -71,6 +99,7 @@ def with_delays(section: Section, clock: Timing, lags: dict[str, float]) -> Timi
     """Each event of a gather has its own shape, so its lobe leads or lags the first one's."""
     first, *others = lags or [""]
     priors = {k: {"delay": delay_prior(section, lags[k] - lags[first])} for k in others}
+    priors = clock.options.get("priors", {}) | priors
     return clock._replace(options=clock.options | ({"priors": priors} if priors else {}))
 
 

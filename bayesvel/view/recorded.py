@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.ticker import LogLocator
 
 from bayesvel.core.errors import InputError
 from bayesvel.recording.excerpt import from_excerpt
@@ -16,7 +17,7 @@ from bayesvel.recording.gather import Gather
 from bayesvel.result.stored import Stored
 from bayesvel.view import style
 from bayesvel.view.arrivals import event_curves, ratios
-from bayesvel.view.digest import digest, thinned
+from bayesvel.view.digest import digest
 
 CURVE, PICK = "#E69F00", "#00A8FF"  # both stand out from grey
 _MOST_COLUMNS, _MOST_WIGGLES = 2400, 200
@@ -109,18 +110,30 @@ def draw_cleaned(gather: Gather, ax: Axes | None, wow: bool = True, wiggles: boo
     return draw_traces(cleaned(gather, wow), ax, gain, wiggles)
 
 
-def for_reading(ax: Axes, gather: Gather, latest: float) -> None:
-    """Close ticks, and only the part that holds echoes, or is drawn on down to `latest`."""
-    from scipy.ndimage import gaussian_filter1d
+def draw_semblance(
+    ax: Axes,
+    gather: Gather,
+    velocities: np.ndarray,
+    times: np.ndarray,
+    values: np.ndarray,
+    picked: np.ndarray,
+    left_out: np.ndarray,
+) -> None:
+    """Beside its gather, whose times it shares. The last two have rows of velocity and time."""
+    unit, limits = f"{gather.length_unit}/{gather.time_unit}", ax.get_ylim()
+    ax.pcolormesh(velocities, times, values.T, cmap="Greys", vmin=0, vmax=1, rasterized=True)
+    ax.plot(*picked.T, "o", color=PICK, fillstyle="none", markersize=10, markeredgewidth=1.5)
+    ax.plot(*left_out.T, "x", color=style.VERMILION)
+    ax.set(xlabel=f"Stacking velocity ({unit})", xscale="log", ylim=limits)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
+    ax.tick_params(labelleft=False)
+    ax.set_title("Semblance, from 0 (white) to 1", size="small")
 
-    period, traces = (
-        dominant_period(gather),
-        dewowed(gather._part(thinned(np.arange(len(gather.trace)), 400))),
-    )
-    size = gaussian_filter1d(np.quantile(abs(traces), 0.95, axis=0), period / gather._interval)
-    last = gather.time[size > 1.5 * size[size.argmax() :].min()].max(initial=latest)
-    end = max(last, latest) + 0.15 * (last - gather.time[0]) + 2 * period
-    ax.set_ylim(bottom=min(end, ax.get_ylim()[0]))
+
+def close_ticks(ax: Axes) -> None:
+    """So that places can be read off the picture."""
     ax.locator_params(nbins=12, steps=[1, 2, 5, 10])
     ax.minorticks_on()
     ax.tick_params(which="both", right=True)
