@@ -87,7 +87,12 @@ def score(records, fit):
     targets = hits = finds = 0
     fitted, outcomes = [], []
     for number, record in enumerate(records):
-        found = picked(record)
+        try:
+            found = picked(record)
+        except bv.InputError as error:
+            targets += len(record.targets)
+            print(f"{number}: refused, since {error}")
+            continue
         pairs = matches(record, found)
         own = sum(target is not None for target in pairs.values())
         targets, hits, finds = targets + len(record.targets), hits + own, finds + len(pairs)

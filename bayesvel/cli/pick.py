@@ -93,8 +93,8 @@ def pick(
         list[str] | None,
         typer.Option(
             metavar="PLACE",
-            help='Pick only at "3.2 m, 14 ns" on the picture (repeatable). On a gather it may end in '
-            "=reflection, =air or =ground.",
+            help='Pick only at "3.2 m, 14 ns" on the picture (repeatable). On a gather it may '
+            "end in =reflection, =air or =ground.",
         ),
     ] = None,
     horizon: Annotated[

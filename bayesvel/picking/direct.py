@@ -1,6 +1,6 @@
 """The direct waves of a gather, where and when they say the pulse left, and the check of that."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -72,23 +72,23 @@ def _onset(section: Section) -> tuple[float, float]:
 
 
 def _first_line(
-    section: Section, speeds: tuple[float, float], allowed: Test, reach: float = 0.5
+    section: Section, speeds: tuple[float, float], test: Test, reach: float = 0.5
 ) -> Event | None:
     """A straight event that crosses the nearest traces no later than their onset."""
     (offset, onset), period = _onset(section), section.period
     earliest = max(onset - 2 * period, section.time[0]) - offset / section.velocities[0]
 
-    def test(event: Event) -> bool:
-        in_time = event.curve.delay + offset / event.curve.velocity < onset + 1.5 * period
-        return in_time and allowed(event)
+    def in_time(event: Event) -> bool:
+        crossing = event.curve.delay + offset / event.curve.velocity
+        return crossing < onset + 1.5 * period and test(event)
 
-    return _straight(section, speeds, (earliest - period, onset + period), test, reach)
+    return _straight(section, speeds, (earliest - period, onset + period), in_time, reach)
 
 
-def air_wave(section: Section, allowed: Test = lambda event: True) -> Event | None:
+def air_wave(section: Section) -> Event | None:
     """Radar's."""
     light = section.speed(LIGHT_SPEED)
-    return _first_line(section, (_AIR[0] * light, _AIR[1] * light), allowed, reach=1)
+    return _first_line(section, (_AIR[0] * light, _AIR[1] * light), lambda _: True, reach=1)
 
 
 def parted(section: Section, waves: DirectWaves, velocity: float) -> bool:
@@ -122,41 +122,15 @@ def _wrong_speed(section: Section, wave: Event) -> InputError:
     )
 
 
-def _of_radar(section: Section, known: DirectWaves, allowed: Test) -> DirectWaves:
-    """Of two straight events from one origin, the faster can only be the air wave."""
-    light, slowest, period = section.speed(LIGHT_SPEED), section.velocities[0], section.period
+def _no_limb(section: Section, zero: float) -> Test:
+    return lambda event: not rivals.may_be_limb(section, event, zero)
 
-    def beside(wave: Event, speeds: tuple[float, float]) -> Event | None:
-        zero = wave.curve.delay
 
-        def test(event: Event) -> bool:
-            return allowed(event) and not rivals.may_be_limb(section, event, zero)
-
-        return _straight(section, speeds, (zero - 2 * period, zero + 2.5 * period), test)
-
-    def leads(event: Event) -> bool:
-        """A reflection is level on the nearest traces, and only farther out like a line."""
-        innermost = abs(section.along[event.rows]).min() == abs(section.along).min()
-        steep = innermost and event.curve.velocity < _AIR[0] * light
-        return allowed(event) and (steep or not rivals.may_be_limb(section, event, 0.0))
-
-    air, ground = known.air or air_wave(section, allowed), known.ground
-    if air or ground:
-        return DirectWaves(air, ground or (air and beside(air, (slowest, 0.85 * light))), [])
-    if not (first := _first_line(section, (slowest, 4 * light), leads)):
-        return DirectWaves(None, None, [])
-    speed = first.curve.velocity
-    other = beside(first, (1.25 * speed, 4 * light)) if speed < light else None
-    other = other or beside(first, (slowest / 3, speed / 1.25))
-    fast, *slow = sorted(filter(None, (first, other)), key=lambda wave: -wave.curve.velocity)
-    if _AIR[0] < fast.curve.velocity / light < _AIR[1]:
-        return DirectWaves(fast, slow[0] if slow else None, [])
-    too_fast = fast.curve.velocity > _AIR[1] * light and fast.rows.size > section.rows.size / 2
-    if too_fast or (slow and _share_origin(section, fast, slow[0])):
-        raise _wrong_speed(section, fast)
-    if other:
-        other.put_back(section)
-    return DirectWaves(None, first, [])
+def _beside(section: Section, wave: Event, speeds: tuple[float, float]) -> Event | None:
+    """Another straight event that starts about when this one does."""
+    zero, period = wave.curve.delay, section.period
+    delays = zero - 2 * period, zero + 2.5 * period
+    return _straight(section, speeds, delays, _no_limb(section, zero))
 
 
 def _share_origin(section: Section, fast: Event, slow: Event) -> bool:
@@ -164,72 +138,98 @@ def _share_origin(section: Section, fast: Event, slow: Event) -> bool:
     rows = np.intersect1d(fast.rows, slow.rows)
     lag = section.times(slow.curve, rows) - section.times(fast.curve, rows)
     meet = abs(slow.curve.delay - fast.curve.delay) < 1.5 * section.period
-    return meet and np.count_nonzero(lag > _PARTED * section.period) >= FEWEST_TRACES
+    return bool(meet and np.count_nonzero(lag > _PARTED * section.period) >= FEWEST_TRACES)
 
 
-def _lines(section: Section, delays: tuple[float, float], allowed: Test) -> Iterator[Event]:
+def _leading_line(section: Section) -> Event | None:
+    """Of a radar gather: the air wave, or else whatever straight event comes first."""
+    light = section.speed(LIGHT_SPEED)
+
     def test(event: Event) -> bool:
-        return allowed(event) and not rivals.may_be_limb(section, event, section.period / 2)
+        # A reflection is level on the nearest traces, and only farther out like a line.
+        innermost = abs(section.along[event.rows]).min() == abs(section.along).min()
+        steep = innermost and event.curve.velocity < _AIR[0] * light
+        return steep or not rivals.may_be_limb(section, event, 0.0)
 
-    for _ in range(4):
-        if not (event := _straight(section, section.velocities, delays, test)):
-            return
-        yield event
+    return air_wave(section) or _first_line(section, (section.velocities[0], 4 * light), test)
 
 
-def _check_seismic_clock(section: Section, lines: list[Event], allowed: Test) -> None:
+def _of_radar(section: Section, known: DirectWaves) -> DirectWaves:
+    """Of two straight events from one origin, the faster can only be the air wave."""
+    light, slowest = section.speed(LIGHT_SPEED), section.velocities[0]
+    if known.ground:
+        return known._replace(air=known.air or air_wave(section))
+    if not (fast := known.air or _leading_line(section)):
+        return known
+    slow, speed = None, fast.curve.velocity
+    if not known.air and (faster := _beside(section, fast, (1.25 * speed, 4 * max(light, speed)))):
+        if _share_origin(section, faster, fast):
+            fast, slow = faster, fast
+        else:
+            faster.put_back(section)
+    is_air = fast is known.air or _AIR[0] < fast.curve.velocity / light < _AIR[1]
+    slow = slow or _beside(section, fast, (slowest / (1 if is_air else 3), 0.85 * speed))
+    if is_air:
+        return DirectWaves(fast, slow, [])
+    too_fast = fast.curve.velocity > light and fast.rows.size > section.rows.size / 2
+    if too_fast or (slow and _share_origin(section, fast, slow)):
+        raise _wrong_speed(section, fast)
+    if slow:
+        slow.put_back(section)
+    return DirectWaves(None, fast, [])
+
+
+def _check_seismic_clock(section: Section) -> None:
     """Refuse a first arrival that is straight from beside the shot, but did not leave with it."""
     gather, period = section.gather, section.period
-    soil = section.velocities[0], section.speed(FASTEST_SOIL)
 
     def is_direct(event: Event) -> bool:
         beside = abs(section.along[event.rows]).min() < 4.1 * gather._spacing
         limb = rivals.may_be_limb(section, event, period / 2)
-        slow = event.curve.velocity < soil[1]
-        return beside and slow and _is_first_arrival(section, event) and not limb and allowed(event)
+        if limb or not beside:
+            return False
+        # A faint arrival ahead of it, which leaves with the shot, shows that it is ground roll.
+        leaving = section.first_breaks[event.rows] - event.times + event.curve.delay
+        on_time = np.mean(leaving < period / 2) > 0.25 and event.curve.delay > 0
+        return not on_time and _is_first_arrival(section, event)
 
-    wave = next(filter(is_direct, lines), None)
-    if wave := wave or _first_line(section, soil, is_direct):
-        late = wave.curve.delay - period / 2
-        raise InputError(
-            f"the direct wave misses time zero at the source by about {late:+.2g} "
-            f"{gather.time_unit}. If the clock is wrong, give the first sample's true time, which "
-            f'seems to be near start_time="{gather.time[0] - late:.2g} {gather.time_unit}". If the '
-            "offsets are wrong, give first_offset=LENGTH. If both are right and the topsoil is "
-            "very slow, give time_from=transmission"
-        )
+    soil = section.velocities[0], section.speed(FASTEST_SOIL)
+    if wave := _first_line(section, soil, is_direct):
+        wave.put_back(section)
+        if abs(late := wave.curve.delay - period / 2) > period:
+            raise InputError(
+                f"the direct wave misses time zero at the source by about {late:+.2g} "
+                f"{gather.time_unit}. If the clock is wrong, give the first sample's true time, "
+                f'which seems to be near start_time="{gather.time[0] - late:.3g} '
+                f'{gather.time_unit}". If the offsets are wrong, give first_offset=LENGTH. If both '
+                "are right and the topsoil is very slow, give time_from=transmission"
+            )
 
 
-def _of_shot(section: Section, known: DirectWaves, allowed: Test, trusted: bool) -> DirectWaves:
+def _of_shot(section: Section, known: DirectWaves, trusted: bool) -> DirectWaves:
     period, sound = section.period, section.speed(SOUND)
-    delays = -period, 3 * period
-
-    def test(event: Event) -> bool:
-        return allowed(event) and not rivals.may_be_limb(section, event, period / 2)
-
+    delays, test = (-period, 3 * period), _no_limb(section, period / 2)
     air = known.air or _straight(section, (_AIR[0] * sound, _AIR[1] * sound), delays, test)
-    lines = list(_lines(section, delays, allowed))
-    from_shot = [e for e in [*lines, air] if e and abs(e.curve.delay - period / 2) < period]
+    lines = list[Event]()
+    while len(lines) < 4 and (event := _straight(section, section.velocities, delays, test)):
+        lines.append(event)
+    every = [*lines, air] if air else lines
+    from_shot = [event for event in every if abs(event.curve.delay - period / 2) < period]
     if not (from_shot or trusted or known.events):
-        _check_seismic_clock(section, [*lines, *filter(None, [air])], allowed)
-    ground = max(set(from_shot) - {air}, key=lambda event: event.curve.velocity, default=None)
+        for event in every:
+            event.put_back(section)
+        _check_seismic_clock(section)
+        for event in every:
+            event.take_out(section)
+    through_ground = [event for event in from_shot if event is not air]
+    ground = max(through_ground, key=lambda event: event.curve.velocity, default=None)
     ground = known.ground or (ground if ground and _is_first_arrival(section, ground) else None)
     return DirectWaves(air, ground, [(event, _NO_DIRECT) for event in lines if event is not ground])
 
 
-def direct_waves(
-    section: Section,
-    trusted: bool,
-    known: DirectWaves = DirectWaves(None, None, []),  # noqa: B008
-    allowed: Test = lambda event: True,
-) -> DirectWaves:
-    """Those that are not `known` already, among the events that are `allowed` to be one.
-
-    With `trusted`, the user vouches for the recording's clock.
-    """
-    if section.radar:
-        return _of_radar(section, known, allowed)
-    return _of_shot(section, known, allowed, trusted)
+def direct_waves(section: Section, known: DirectWaves, trusted: bool) -> DirectWaves:
+    """With those that are `known` already. With `trusted`, the user vouches for the clock."""
+    return _of_radar(section, known) if section.radar else _of_shot(section, known, trusted)
 
 
 def origin(section: Section, waves: DirectWaves) -> tuple[float, float]:

@@ -129,7 +129,9 @@ def follow(section: Section, curve: Curve, free: tuple[str, ...], rows: np.ndarr
             return None
         curve = _adjusted(section, curve, free, rows)
         rows = _extent(section, curve, rows)
-    if rows.size < FEWEST_TRACES or not 0.8 * slowest < curve.velocity < 1.2 * fastest:
+    # A direct wave of an impossible speed is how wrong offsets are noticed.
+    possible = "delay" in free or 0.8 * slowest < curve.velocity < 1.2 * fastest
+    if rows.size < FEWEST_TRACES or not possible:
         return None
     return along_times(section, curve, free, rows, section.times(curve, rows), rows.size / 16)
 
@@ -187,6 +189,14 @@ def significance(section: Section, event: Event, part: np.ndarray | slice = slic
     tried = [later, later / 8][: 1 + section.profile]
     clutter = max(np.median(abs(section.at(rows + aside, times + each) @ size)) for each in tried)
     return float(size @ size / (clutter / RAYLEIGH_MEDIAN + 1e-30))
+
+
+def prominence(section: Section, event: Event) -> float:
+    """Its stack over the usual one of the same curve a little earlier or later."""
+    lags = section.period * np.r_[-5:-1:0.25, 1.25:5.25:0.25][:, None]
+    size = event.amplitude.real
+    around = np.median(abs(section.at(event.rows, event.times + lags) @ size))
+    return float(size @ size / (around + 1e-30))
 
 
 def threshold(section: Section) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesvel.picking import timing, wavelets
 from bayesvel.picking.curves import Curve
-from bayesvel.picking.events import Event, LeftOut
+from bayesvel.picking.events import LAGS, Event, LeftOut
 from bayesvel.picking.limbs import snapped
 from bayesvel.picking.picked import Semblance
 from bayesvel.picking.scanning import Scan
@@ -53,6 +53,14 @@ def strongest_wavelet(events: list[Event]) -> np.ndarray | None:
     return max(events, key=lambda event: event.strength).wavelet if events else None
 
 
+def picked_lag(section: Section, table: pd.DataFrame, reference: np.ndarray) -> float:
+    """How late in its pulse an event's picked lobe is, on the traces that were picked."""
+    row_of = pd.Series(np.arange(section.rows.size), section.gather.trace[section.rows])
+    rows, times = row_of[table["trace"]].to_numpy(), table.iloc[:, -1].to_numpy()
+    wavelet = section.at(rows[:, None], times[:, None] + LAGS * section.step).mean(axis=0)
+    return wavelets.pulse_lag(wavelet, wavelets.Lobe(0, 1), reference)
+
+
 def event_tables(
     section: Section, found: Found, echoes: list[Event]
 ) -> tuple[list[pd.DataFrame], dict[str, float], LeftOut]:
@@ -74,7 +82,12 @@ def event_tables(
         table = snapped(section, label, event, lobe, others, turned and event in echoes)
         if len(table) < _FEWEST_PICKS:
             short.append((event, "crossed by others all along"))
+            continue
+        tables.append(table)
+        if turned:  # its wavelet as a whole includes the traces on which another overlaps it
+            event.put_back(section)
+            lags[label] = picked_lag(section, table, reference)
+            event.take_out(section)
         else:
-            tables.append(table)
             lags[label] = wavelets.pulse_lag(event.wavelet, lobe, reference)
     return tables, lags, short

@@ -7,14 +7,13 @@ import pandas as pd
 
 from bayesvel.core.errors import InputError
 from bayesvel.picking.diffractions import LEAST_MOVEOUT
-from bayesvel.picking.events import LAGS, Event
+from bayesvel.picking.events import LAGS, Event, prominence
 from bayesvel.picking.section import SAMPLES, Section
 from bayesvel.picking.wavelets import Lobe
 from bayesvel.recording.snapping import nearest_peaks
 
 # Periods within which two wavelets disturb each other. On a gather they meet at a low angle.
 _CROSSING = {True: 0.75, False: 1.25}
-_SHARING = 0.5  # of an event's traces may share an error of their envelopes, from one crossing
 
 
 def _crossed(section: Section, event: Event, others: set[Event]) -> np.ndarray:
@@ -63,8 +62,9 @@ def _without_skips(table: pd.DataFrame, expected: pd.Series, period: float) -> p
 def _turning(section: Section, event: Event, kept: np.ndarray) -> np.ndarray:
     """How far its lobes run ahead of its envelope on those traces, less the mean of that.
 
-    Past a critical angle a reflection's phase turns with offset, which would pass for a higher
-    velocity. Envelopes are noisy, so only a clear trend with the square of offset is believed.
+    Past a critical angle a reflection's phase advances with offset, which would pass for a higher
+    velocity. Other echoes move an envelope far more than a lobe, so only a trend with the square
+    of offset is believed, and only as far as it is beyond what they could do.
     """
     lags, shifts = np.arange(-SAMPLES, SAMPLES + 1), np.arange(-SAMPLES // 2, SAMPLES // 2 + 1)
     rows, wavelet = event.rows[kept], event.wavelet[abs(LAGS) <= SAMPLES]
@@ -77,9 +77,9 @@ def _turning(section: Section, event: Event, kept: np.ndarray) -> np.ndarray:
     ahead = (shifts[at] + between) * section.step + phase * section.period / (2 * np.pi)
     square = (section.along[rows] - event.curve.apex) ** 2
     square, ahead = square - square.mean(), ahead - ahead.mean()
-    trend = square * (square @ ahead) / (square @ square + 1e-30)
-    clarity = trend @ trend / (np.mean((ahead - trend) ** 2) * _SHARING * rows.size + 1e-30)
-    return trend * max(1 - 1 / (clarity + 1e-30), 0)
+    trend = square * max(square @ ahead, 0) / (square @ square + 1e-30)
+    doubt = np.var(ahead - trend) + (section.period / 2 / prominence(section, event)) ** 2
+    return trend * max(1 - doubt / (np.var(trend) + 1e-30), 0)
 
 
 def snapped(

@@ -6,20 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayesvel.picking import diffractions, timing, wavelets
-from bayesvel.picking.events import LAGS
-from bayesvel.picking.found import event_tables
+from bayesvel.picking.found import event_tables, picked_lag
 from bayesvel.picking.horizons import Guide, Profile
 from bayesvel.picking.picked import Picked, assembled
-from bayesvel.picking.section import Section, make_section
+from bayesvel.picking.section import make_section
 from bayesvel.picking.soundings import direct_waves
 from bayesvel.recording.gather import Gather
-
-
-def _lag(section: Section, table: pd.DataFrame, reference: np.ndarray) -> float:
-    row_of = pd.Series(np.arange(section.rows.size), section.gather.trace[section.rows])
-    rows, times = row_of[table["trace"]].to_numpy(), table.iloc[:, -1].to_numpy()
-    wavelet = section.at(rows[:, None], times[:, None] + LAGS * section.step).mean(axis=0)
-    return wavelets.pulse_lag(wavelet, wavelets.Lobe(0, 1), reference)
 
 
 def _snapped(
@@ -30,7 +22,7 @@ def _snapped(
     clock = timing.own_clock(section, section.radar)
     if section.radar and section.profile and (direct := wavelets.direct_wave(section)):
         diffractions.remove_background(section)
-        lag = float(np.median([_lag(section, table, direct.wavelet) for table in tables]))
+        lag = float(np.median([picked_lag(section, table, direct.wavelet) for table in tables]))
         clock = timing.by_direct_wave(section, direct, lag, velocity)
         tops = [table.iloc[:, -1].min() - clock.zero for table in tables]
         if np.median(tops) < 2 * section.period:
@@ -39,7 +31,7 @@ def _snapped(
         found = direct_waves(section, velocity)
         if (reference := found.reference) is not None:
             waves, lags, _ = event_tables(section, found, [])
-            lags |= {label: _lag(section, table, reference) for label, table in own.items()}
+            lags |= {label: picked_lag(section, table, reference) for label, table in own.items()}
             tables, clock = waves + tables, found.gather_clock(section, lags)
     return tables, clock
 

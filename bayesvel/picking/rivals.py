@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement, permutations
 
 import numpy as np
 
+from bayesvel.picking.conditioning import FASTEST_SOIL
 from bayesvel.picking.events import Event, along_times, follow
 from bayesvel.picking.section import Section
 from bayesvel.picking.tracking import track
@@ -50,6 +51,22 @@ def may_be_straight(section: Section, reflection: Event) -> bool:
     return bool(head and head.rows.size > 1.3 * reflection.rows.size)
 
 
+def may_be_ground_roll(section: Section, reflection: Event) -> bool:
+    """Whether the first arrivals cross the ground above it far faster than it does.
+
+    At offsets up to about its depth, they have not been as deep as that.
+    """
+    curve = reflection.curve
+    if section.radar or curve.velocity > section.speed(FASTEST_SOIL):
+        return False
+    distance = abs(section.along)
+    share = distance / (curve.vertical * curve.velocity)
+    above = (share > 0.3) & (share < 1.4)
+    slowness = section.first_breaks[above] / distance[above]
+    slowness = slowness[slowness > 0]
+    return bool(slowness.size and np.median(slowness) * curve.velocity < 0.7)
+
+
 def _bounces(earlier: list[Event]) -> Iterator[list[tuple[int, Event]]]:
     """Paths that add up to a multiple: off the surface, or between two reflectors."""
     yield from ([(1, a), (1, b)] for a, b in combinations_with_replacement(earlier, 2))
@@ -79,8 +96,9 @@ def may_be_multiple(section: Section, reflection: Event, earlier: list[Event]) -
     for legs in _bounces(earlier):
         vertical = sum(count * each.curve.vertical for count, each in legs)
         spread = sum(count * each.curve.vertical * each.curve.velocity**2 for count, each in legs)
-        # Each bounce adds its error of time zero.
-        slack = section.period * (0.15 + 0.1 * abs(sum(count for count, _ in legs) - 1))
+        # Each bounce adds its error of time zero, which on a shot is that of the wavelet's lag.
+        bounces = abs(sum(count for count, _ in legs) - 1)
+        slack = section.period * (0.15 + bounces * (0.1 if section.radar else 0.22))
         in_time = spread > 0 and abs(vertical - curve.vertical) < slack
         if in_time and _near_strength(section, reflection) < _strongest_multiple(section, legs):
             velocity = np.sqrt(spread / vertical) * np.array([0.95, 1.05])

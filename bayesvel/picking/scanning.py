@@ -70,7 +70,7 @@ def scan(
         values = signal[np.arange(rows.size), np.clip(place, 0, signal.shape[1] - 1).astype(int)]
         stack[k], power[k] = abs(values.sum(axis=1)), (abs(values) ** 2).sum(axis=1)
     # The faintest ripples of a record with no noise are coherent too.
-    power = rows.size * (uniform_filter1d(power, STEPS + 1) + 2e-3 * power.max(initial=0))
+    power = rows.size * (uniform_filter1d(power, STEPS + 1) + 1e-2 * power.max(initial=0))
     semblance = uniform_filter1d(stack**2, STEPS + 1) / (power + 1e-30)
     return Scan(times, velocities, stack, semblance, curve)
 
@@ -83,8 +83,14 @@ def taken(section: Section, curve: Curve, free: tuple[str, ...], rows: np.ndarra
         return None
     sizes = abs(section.at(event.rows, event.times))
     event.take_out(section)
-    # One trace of a crossing event is no hyperbola, but a direct wave may well fade so fast.
-    steady = free == LINE or np.median(sizes) > sizes.mean() / 3
+    # One strong trace may be where another event crosses; but radar's direct waves fade fast.
+    distance = abs(section.along)
+    fading = (
+        section.radar
+        and free == LINE
+        and distance[event.rows[sizes.argmax()]] <= np.sort(distance)[1]
+    )
+    steady = fading or np.median(sizes) > sizes.mean() / 3
     if steady and significance(section, event) > threshold(section):
         return event
     event.put_back(section)

@@ -1,6 +1,7 @@
 """A recording made ready for scanning: in order, in band, and with a phase at every sample."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LIGHT_SPEED, TIME, VELOCITY
+from bayesvel.picking.conditioning import Scale, widest_search
 from bayesvel.picking.curves import Curve, echo_times
+from bayesvel.picking.onsets import first_breaks
 from bayesvel.recording.filters import dewowed, dominant_period, stretches, without_background
 from bayesvel.recording.gather import Gather
 
@@ -38,6 +41,12 @@ class Section:
     @property
     def time(self) -> np.ndarray:
         return self.gather.time[0] + self.step * np.arange(self.signal.shape[1])
+
+    @cached_property
+    def first_breaks(self) -> np.ndarray:
+        """Of a shot, on each row; NaN where there is none. They are faint beside what follows."""
+        gather = self.gather._part(self.rows)
+        return first_breaks(gather, Scale(self.period / 2, self.period), widest_search(gather)).time
 
     @property
     def radar(self) -> bool:

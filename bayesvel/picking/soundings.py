@@ -90,13 +90,14 @@ def _worth_listing(section: Section, partial: list[Event], listed: list[Event]) 
 def _direct_waves(section: Section, trusted: bool, named: Sequence[Named]) -> direct.DirectWaves:
     """The user's word on an event's kind overrules ours."""
     lines = {p.kind: line_through(section, p) for p in named if p.kind in ("air", "ground")}
-
-    def allowed(event: Event) -> bool:
-        others = [place for place in named if place.kind == "reflection"]
-        return all(miss(section, event, place.along, place.time) > 0.5 for place in others)
-
     known = direct.DirectWaves(lines.get("air"), lines.get("ground"), [])
-    return direct.direct_waves(section, trusted, known, allowed)
+    waves = direct.direct_waves(section, known, trusted)
+    reflections = [place for place in named if place.kind == "reflection"]
+    for wave in waves.events:
+        if any(miss(section, wave, place.along, place.time) < 0.5 for place in reflections):
+            wave.put_back(section)
+    air, ground = (wave if wave and wave.taken else None for wave in (waves.air, waves.ground))
+    return waves._replace(air=air, ground=ground)
 
 
 def _as_found(
@@ -123,7 +124,7 @@ def _as_found(
 
 def direct_waves(section: Section, velocity: float) -> Found:
     """Of a gather whose reflections the user has picked, and found to have about this velocity."""
-    return _as_found(section, direct.direct_waves(section, True), velocity, False, False)
+    return _as_found(section, _direct_waves(section, True, []), velocity, False, False)
 
 
 def read_sounding(section: Section, own_zero: bool, vouched: bool, named: Sequence[Named]) -> Found:

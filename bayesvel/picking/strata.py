@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesvel.classical.moveout import dix
 from bayesvel.picking import rivals
-from bayesvel.picking.events import FAINT, Event, LeftOut, significance
+from bayesvel.picking.events import FAINT, Event, LeftOut, prominence, significance
 from bayesvel.picking.section import Section
 
 _KEPT = 12  # grounds, as each event is added
@@ -27,14 +27,6 @@ class _Ground(NamedTuple):
     explained: float = 0.0  # the summed amplitudes of its reflections and their multiples
 
 
-def _prominence(section: Section, event: Event) -> float:
-    """Its stack over the usual one of the same curve a little earlier or later."""
-    lags = section.period * np.r_[-5:-1:0.25, 1.25:5.25:0.25][:, None]
-    size = event.amplitude.real
-    around = np.median(abs(section.at(event.rows, event.times + lags) @ size))
-    return float(size @ size / (around + 1e-30))
-
-
 def _beside(section: Section, event: Event, other: Event) -> bool:
     return abs(event.t0 - other.t0) < _RINGING * section.period
 
@@ -52,16 +44,18 @@ def _doubt(section: Section, event: Event, clearer: list[Event], straight: list[
         return "faint, and in the wake of a straight event such as ground roll"
     if rivals.may_be_straight(section, event):
         return "no more curved than a head wave could be"
+    if rivals.may_be_ground_roll(section, event):
+        return "far slower than the first arrivals above it, like ground roll or a shear wave"
     if not clearer:
         return ""
     if any(_beside(section, event, other) and _share(event, other) < 0.5 for other in clearer):
         return _RINGS
-    prominence = _prominence(section, event)
+    standing = prominence(section, event)
     if min(_share(event, other) for other in clearer) < (
-        _FAINTEST if prominence > _OUTSTANDING else FAINT
+        _FAINTEST if standing > _OUTSTANDING else FAINT
     ):
         return "far fainter than another"
-    if prominence < _PROMINENT:
+    if standing < _PROMINENT:
         return "little stronger than the echoes around it"
     if np.angle(event.amplitude).std() > 2 * np.pi * _WANDER:
         return "too uneven to follow without skipping cycles"

@@ -35,11 +35,8 @@ def _wavelet(section: Section) -> dict[str, Any]:
 
 
 def _time_zero(section: Section, mean: float, sd: float) -> dict[str, Any]:
-    return {
-        "priors": {
-            "time_zero": f"{round(mean, 2 - int(np.floor(np.log10(sd)))) + 0:g} +- {sd:.2g} {section.gather.time_unit}"
-        }
-    }
+    mean = round(mean, 2 - int(np.floor(np.log10(sd)))) + 0
+    return {"priors": {"time_zero": f"{mean:g} +- {sd:.2g} {section.gather.time_unit}"}}
 
 
 def least_error(section: Section, clock: Timing) -> Timing:

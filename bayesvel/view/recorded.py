@@ -121,7 +121,7 @@ def draw_semblance(
 ) -> None:
     """Beside its gather, whose times it shares. The last two have rows of velocity and time."""
     unit, limits = f"{gather.length_unit}/{gather.time_unit}", ax.get_ylim()
-    ax.pcolormesh(velocities, times, values.T, cmap="Greys", vmin=0, vmax=1, rasterized=True)
+    ax.pcolormesh(velocities, times, values.T, cmap="Greys", vmin=0, rasterized=True)
     ax.plot(*picked.T, "o", color=PICK, fillstyle="none", markersize=10, markeredgewidth=1.5)
     ax.plot(*left_out.T, "x", color=style.VERMILION)
     ax.set(xlabel=f"Stacking velocity ({unit})", xscale="log", ylim=limits)
@@ -129,7 +129,7 @@ def draw_semblance(
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter("")
     ax.tick_params(labelleft=False)
-    ax.set_title("Semblance, from 0 (white) to 1", size="small")
+    ax.set_title(f"Semblance, up to {values.max():.1f} (black)", size="small")
 
 
 def close_ticks(ax: Axes) -> None:

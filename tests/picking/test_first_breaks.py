@@ -166,13 +166,33 @@ def test_the_command_writes_picks_a_picture_and_a_model_file_that_checks(write, 
     assert "receiver_elevation 20" in checked.output and "cannot-fit" not in checked.output
 
 
-@pytest.mark.parametrize(("line", "within_2_ms"), [(1, 0.8), (2, 0.6)])
+@pytest.mark.parametrize(("line", "within_2_ms"), [(1, 0.85), (2, 0.6), (3, 0.85), (4, 0.85)])
 def test_the_field_lines_against_their_authors_picks(line, within_2_ms):
-    theirs = bv.read_picks(field_file(f"refraction/field_example_0{line}.sgt")).to_frame()
-    ours = bv.pick(sorted(field_file(f"refraction/records_0{line}").glob("*.dat"))).picks
-    miss = theirs.merge(ours, on=ENDS).eval("abs(time_ms - 1000 * time_s)")
-    assert len(miss) > 0.9 * len(theirs) and len(ours) < len(theirs) + 3
+    scoring = benchmark("first_breaks")
+    files, theirs = scoring.field_line(field_file("refraction"), line)
+    found = bv.pick(files, length_unit="m")
+    miss = theirs.merge(found.picks, on=ENDS).eval("abs(time_ms - true_ms)")
+    assert len(miss) > 0.9 * len(theirs) and "trigger" not in repr(found)
     assert (miss < 2).mean() > within_2_ms and (miss < 5).mean() > 0.9
+    assert found.picks["source_x_m"].nunique() == {1: 5, 2: 9, 3: 8, 4: 2}[line]
+    if line in (1, 2):
+        assert len(found.picks) < len(theirs) + 3
+    assert scoring.reciprocal_ratio(found) == pytest.approx(1, abs=1 / 3)
+
+
+def test_a_drive_pulse_is_not_the_first_break():
+    places = {"first_offset": "0.03 m", "trace_spacing": f"{0.84 / 63} m"}
+    path = field_file("refraction/sand_tank/WL1.sgy")
+    offset, time = bv.pick(path, first_breaks=True, **places).picks.iloc[:, 2:4].to_numpy().T
+    assert offset.size > 56 and 5 < time[-1] < 6.5
+    assert (time / offset).min() > 4 and np.std(np.diff(time)) < 0.1
+
+
+@pytest.mark.parametrize("seed", [3, 5, 8, 12])
+def test_bursts_footsteps_and_faint_first_lobes(shots, tmp_path, seed):
+    rough = list(shots.line(seed, shots=4, channels=24, rough=True))
+    files = [shots.write_seg2(tmp_path / f"{k}.dat", own) for k, own in enumerate(rough)]
+    assert good(bv.pick(files), rough) > 0.9
 
 
 def test_the_two_field_lines_are_not_one():
