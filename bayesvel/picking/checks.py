@@ -17,8 +17,6 @@ from bayesvel.picking.reciprocity import reciprocal_times
 from bayesvel.recording.shots import Shot
 from bayesvel.recording.spreads import SHOT_TABLE
 
-_OWN_CLOCK = "time_from=transmission"
-
 
 class Clocks(NamedTuple):
     late: np.ndarray  # by how much each shot's times are
@@ -143,13 +141,18 @@ def _by_delay(shots: list[Shot], picks: pd.DataFrame, starts: pd.DataFrame) -> f
     )
 
 
-def _missing_zero(names: str, start: pd.Series, first_sample: float) -> InputError:
+def _missing_zero(names: str, fired: float, first_sample: float | None) -> InputError:
+    """`first_sample` is its time, if all shots share the fault."""
+    clock = "If its trigger was wrong, leave the file out"
+    if first_sample is not None:
+        clock = (
+            "If the clock is wrong, give the first sample's true time, which seems to be "
+            f'start_time="{first_sample - fired:.1f} ms"'
+        )
     return InputError(
-        f"{names}: the direct wave misses time zero at the source by {start['fired']:+.1f} ms, and "
-        "more than one cause fits. If the clock is wrong, give the first sample's true time, which "
-        f'seems to be start_time="{first_sample - start["fired"]:.1f} ms". If the shots stood '
-        f"elsewhere, give {SHOT_TABLE}. If both are right and the topsoil is very slow, give "
-        + _OWN_CLOCK
+        f"{names}: the direct wave misses time zero at the source by {fired:+.1f} ms, and more "
+        f"than one cause fits. {clock}. If the shot stood elsewhere, give {SHOT_TABLE}. If both "
+        "are right and the topsoil is very slow, give time_from=transmission"
     )
 
 
@@ -163,7 +166,7 @@ def _shared(shots: list[Shot], starts: pd.DataFrame, period: float) -> float:
     if impossible.any():  # a shot among its geophones cannot have stood much farther from them
         return float(split["fired"].median())
     names = shots[starts.index[0]].name + " and the other shots" * (len(starts) > 1)
-    raise _missing_zero(names, starts[["fired"]].median(), shots[0].gather.time[0])
+    raise _missing_zero(names, starts["fired"].median(), shots[0].gather.time[0])
 
 
 def _adjusted(starts: pd.DataFrame, pairs: pd.DataFrame, period: float) -> pd.DataFrame:
@@ -187,8 +190,9 @@ def _triggers(
     """How late each shot in `starts` is beside the sound ones, where its picks leave no doubt."""
     pairs = reciprocal_times(picks[picks["shot"].isin(starts.index)])
     starts = _adjusted(starts, pairs, period)
-    sound = abs(starts["late"]) < 3 * starts["error"].median() + period / 4
-    usual = starts.loc[sound, "late"].median() if sound.any() else starts["late"].quantile(0.25)
+    # Soil that is slowest at its top makes all seem a little late, so the sound ones set zero.
+    slack = 3 * starts["error"].median() + period / 4
+    usual = starts["late"][abs(starts["late"]) < abs(starts["late"]).min() + slack].median()
     late = starts["late"] - usual
     clear = abs(late) > np.maximum(3 * starts["doubt"], period / 5)
     late = late.where(clear, 0)
@@ -203,8 +207,7 @@ def _triggers(
     misses = _misses_zero(starts, _speed(shots, SLOWEST), period)
     earned = agreed | (by_partners.isna() & starts["split"] & misses)
     for number in starts.index[misses & ~starts["split"] & ~(earned & clear) & (not trusted)]:
-        shot = shots[number]
-        raise _missing_zero(shot.name, starts.loc[number], shot.gather.time[0])
+        raise _missing_zero(shots[number].name, starts.loc[number, "fired"], None)
     return late.where(earned, 0)
 
 

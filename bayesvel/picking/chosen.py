@@ -82,7 +82,7 @@ def line_through(section: Section, place: Named) -> Event:
             found.append((significance(section, event), event))
             event.put_back(section)
     clarity, event = max(found, key=lambda each: each[0], default=(0.0, None))
-    if event is None or clarity < _LEAST:
+    if event is None or clarity < threshold(section):
         gather = section.gather
         raise InputError(
             f"no straight event stands out at {place.along:g} {gather.length_unit}, "

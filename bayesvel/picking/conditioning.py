@@ -37,12 +37,10 @@ class Search(NamedTuple):
     fired: float
     pulse: tuple[float, float] | None  # when the trigger's or the drive's is on every trace
 
-    def narrowed(self, late: float, times: np.ndarray) -> "Search":
-        """Once the shot's clock is known to be so late, and these `times` are on the true one."""
-        pulse = (self.pulse[0] - late, self.pulse[1] - late) if self.pulse else None
-        if np.isfinite(times).mean() < 0.8:
-            return Search(self.earliest - late, self.latest - late, 0.0, pulse)
-        return Search(min(np.nanmin(times), 0), 1.25 * np.nanmax(times), 0.0, pulse)
+    def earlier(self, by: float) -> "Search":
+        """On the shot's true clock, once its times are known to be so late."""
+        pulse = (self.pulse[0] - by, self.pulse[1] - by) if self.pulse else None
+        return Search(min(self.earliest - by, 0), self.latest - by, 0.0, pulse)
 
 
 def _centred(gather: Gather) -> np.ndarray:
@@ -140,8 +138,9 @@ def _without_sound(traces: np.ndarray, after: np.ndarray) -> np.ndarray:
     width = max(SAMPLES / 12, 1 / (after[0, 1] - after[0, 0]))
     dull = gaussian_filter1d(traces, width)
     low, high = (gaussian_filter1d(each**2, 2 * width) for each in (dull, traces - dull))
-    front = abs(after - 2) < 2
-    heard = (high * front).sum(axis=1) > (low * front).sum(axis=1)
+    hiss = np.quantile(high[:, :: SAMPLES // 4], 0.25, axis=1, keepdims=True)
+    # Wind, warmth and the trigger move its arrival a little either way.
+    heard = ((high > low + 3 * hiss) & (abs(after) < 4)).any(axis=1)
     near = np.clip(np.minimum(after + 5, 30 - after) / 2, 0, 1) * heard[:, None]
     return traces + near * (dull * (low / (low + high + 1e-300)) ** 2 - traces)
 
@@ -153,16 +152,18 @@ def _without_pulse(
 
     Most of a shrill pulse has gone with the hiss, so it shows for only some of those samples.
     """
-    if during[0] > 0:
-        traces = traces - traces[:, during[:1]]
-    power = uniform_filter1d(traces**2, SAMPLES // 4).clip(0)[:, during] + 1e-300
-    noise = noise_power(traces) + 1e-12 * power.max()
+    centred = traces - (traces[:, during[:1]] if during[0] > 0 else 0)
+    power = uniform_filter1d(centred**2, SAMPLES // 4).clip(0)[:, during] + 1e-300
+    noise = noise_power(centred) + 1e-12 * power.max()
     length = _waning(np.median(power[far] / noise[far], axis=0), rise)
     power, during = power[:, :length], during[:length]
     pulse = np.quantile(power[far], 0.75, axis=0)
-    quiet = np.sqrt(noise / power).clip(0, 1)
-    traces[:, during] *= np.maximum(quiet, (power / (power + 6 * pulse)) ** 4)
-    return traces
+    gain = np.maximum(np.sqrt(noise / power).clip(0, 1), (power / (power + 6 * pulse)) ** 4)
+    # Slow noise may have moved a trace's level meanwhile, and a step there would be an onset.
+    drift = np.where(power[:, -1:] < 30 * pulse.max(), centred[:, during[-1:]], 0)
+    level = drift * (np.linspace(0, 1, during.size) if during[0] > 0 else 1)
+    centred[:, during] = level + gain * (centred[:, during] - level)
+    return centred
 
 
 def conditioned(gather: Gather, scale: Scale, search: Search) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from bayesvel.core.errors import InputError
 from bayesvel.core.units import LIGHT_SPEED, VELOCITY
 from bayesvel.picking import rivals
 from bayesvel.picking.conditioning import FASTEST_SOIL, SOUND
-from bayesvel.picking.events import FEWEST_TRACES, Event, LeftOut
+from bayesvel.picking.events import FEWEST_TRACES, Event, LeftOut, significance, threshold
 from bayesvel.picking.scanning import LINE, STEPS, line, nearest, scan, taken
 from bayesvel.picking.section import SAMPLES, Section
 
@@ -122,15 +122,11 @@ def _wrong_speed(section: Section, wave: Event) -> InputError:
     )
 
 
-def _no_limb(section: Section, zero: float) -> Test:
-    return lambda event: not rivals.may_be_limb(section, event, zero)
-
-
 def _beside(section: Section, wave: Event, speeds: tuple[float, float]) -> Event | None:
     """Another straight event that starts about when this one does."""
     zero, period = wave.curve.delay, section.period
     delays = zero - 2 * period, zero + 2.5 * period
-    return _straight(section, speeds, delays, _no_limb(section, zero))
+    return _straight(section, speeds, delays, lambda e: not rivals.may_be_limb(section, e, zero))
 
 
 def _share_origin(section: Section, fast: Event, slow: Event) -> bool:
@@ -208,7 +204,14 @@ def _check_seismic_clock(section: Section) -> None:
 
 def _of_shot(section: Section, known: DirectWaves, trusted: bool) -> DirectWaves:
     period, sound = section.period, section.speed(SOUND)
-    delays, test = (-period, 3 * period), _no_limb(section, period / 2)
+    delays = -period, 3 * period
+
+    def test(event: Event) -> bool:
+        """A line across a strong reflection stacks a little, so a late one has to be plain."""
+        on_time = abs(event.curve.delay - period / 2) < 1.5 * period
+        plain = on_time or significance(section, event) > 1.2 * threshold(section)
+        return plain and not rivals.may_be_limb(section, event, period / 2)
+
     air = known.air or _straight(section, (_AIR[0] * sound, _AIR[1] * sound), delays, test)
     lines = list[Event]()
     while len(lines) < 4 and (event := _straight(section, section.velocities, delays, test)):

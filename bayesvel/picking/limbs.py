@@ -14,6 +14,7 @@ from bayesvel.recording.snapping import nearest_peaks
 
 # Periods within which two wavelets disturb each other. On a gather they meet at a low angle.
 _CROSSING = {True: 0.75, False: 1.25}
+_CLEAR_ENVELOPE = 10.0  # times the echoes around, which move an envelope far more than a lobe
 
 
 def _crossed(section: Section, event: Event, others: set[Event]) -> np.ndarray:
@@ -63,8 +64,7 @@ def _turning(section: Section, event: Event, kept: np.ndarray) -> np.ndarray:
     """How far its lobes run ahead of its envelope on those traces, less the mean of that.
 
     Past a critical angle a reflection's phase advances with offset, which would pass for a higher
-    velocity. Other echoes move an envelope far more than a lobe, so only a trend with the square
-    of offset is believed, and only as far as it is beyond what they could do.
+    velocity. Envelopes are noisy, so only a trend with the square of offset is believed.
     """
     lags, shifts = np.arange(-SAMPLES, SAMPLES + 1), np.arange(-SAMPLES // 2, SAMPLES // 2 + 1)
     rows, wavelet = event.rows[kept], event.wavelet[abs(LAGS) <= SAMPLES]
@@ -78,8 +78,7 @@ def _turning(section: Section, event: Event, kept: np.ndarray) -> np.ndarray:
     square = (section.along[rows] - event.curve.apex) ** 2
     square, ahead = square - square.mean(), ahead - ahead.mean()
     trend = square * max(square @ ahead, 0) / (square @ square + 1e-30)
-    doubt = np.var(ahead - trend) + (section.period / 2 / prominence(section, event)) ** 2
-    return trend * max(1 - doubt / (np.var(trend) + 1e-30), 0)
+    return trend * max(1 - np.var(ahead - trend) / (np.var(trend) + 1e-30), 0)
 
 
 def snapped(
@@ -97,7 +96,8 @@ def snapped(
         amplitude=section.signal[rows].real,
         time=section.time,
     )
-    turning = _turning(section, event, kept) if turns and rows.size > 2 else np.zeros(rows.size)
+    turns = turns and rows.size > 2 and prominence(section, event) > _CLEAR_ENVELOPE
+    turning = _turning(section, event, kept) if turns else np.zeros(rows.size)
     event.take_out(section)
     times, polarity = event.times[kept] + lobe.lag * section.step, ("trough", "peak")[lobe.sign > 0]
     try:

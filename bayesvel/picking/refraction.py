@@ -22,9 +22,9 @@ _TRIAL_SHOTS, _TRIAL_TRACES = 3, 24  # on which the period is found
 _AGREED = 0.25  # the mean of the shots' votes, from -1 to 1, at which a line has a polarity
 
 
-def _moving_out(onsets: Onsets) -> int:
-    """How many traces have a break, unless they all have it at once, as from a wire."""
-    times = onsets.time[np.isfinite(onsets.time)]
+def _moving_out(onsets: Onsets, search: Search) -> int:
+    """How many traces have a break that has not come by wire, at once on them all."""
+    times = onsets.time[onsets.time > (search.pulse[1] if search.pulse else -np.inf)]
     if not times.size or np.ptp(np.quantile(times, [0.1, 0.9])) < onsets.period / 2:
         return 0
     return times.size
@@ -37,8 +37,8 @@ def _scale(shots: list[Shot], searches: list[Search]) -> tuple[Scale, float]:
     """
     stride = -(-len(shots) // _TRIAL_SHOTS)
     some, searches = [shot.gather for shot in shots[::stride]], searches[::stride]
-    strongest = float(np.median([*map(strongest_period, some, searches)]))
     inner = [gather._part(np.argsort(abs(gather.offset))[:_TRIAL_TRACES]) for gather in some]
+    strongest = float(np.median([*map(strongest_period, inner, searches)]))
 
     def tried(period: float, gathers: list[Gather]) -> list[Onsets]:
         scale = Scale(period, strongest)
@@ -54,7 +54,7 @@ def _scale(shots: list[Shot], searches: list[Search]) -> tuple[Scale, float]:
 
     ladder = strongest / np.array([6, 4, 2.5, 1.5, 1])
     trials = [tried(period, inner) for period in ladder]
-    seen = np.array([sum(map(_moving_out, trial)) for trial in trials])
+    seen = np.array([sum(map(_moving_out, trial, searches)) for trial in trials])
     rung = int(np.argmax(seen >= 0.9 * seen.max())) if seen.any() else 2
     period = next_period(float(ladder[rung]), trials[rung])[0]
     period, measured = next_period(period, tried(period, some))
@@ -198,7 +198,7 @@ def pick_line(
     for number, late in enumerate(clocks.late):
         shots[number] = shots[number].earlier(late)
         onsets[number].time[:] -= late
-        searches[number] = searches[number].narrowed(late, onsets[number].time)
+        searches[number] = searches[number].earlier(late)
     checks.check_velocities(shots, _clear_picks(shots, onsets))
 
     onsets, unfit = _picked_again(shots, onsets, searches, clocks.checked, scale, advance)

@@ -91,9 +91,8 @@ class Section:
         return np.exp(gaussian_filter1d(np.log(size + floor), SAMPLES, mode="nearest"))
 
 
-def _period(gather: Gather) -> float:
+def _period(gather: Gather, period: float) -> float:
     """Of a profile's echoes, if they show above the noise, rather than of its direct wave."""
-    period = dominant_period(gather)
     if not gather._profile:
         return period
     echoes = dominant_period(replace(gather, amplitude=without_background(gather.amplitude)))
@@ -103,7 +102,8 @@ def _period(gather: Gather) -> float:
 def make_section(gather: Gather) -> Section:
     """Dead traces are left out. A gather's traces are given equal power, a profile's are not."""
     profile, count = gather._profile, gather.time.size
-    period = _period(gather)
+    dominant = dominant_period(gather)
+    period = _period(gather, dominant)
     rows = np.argsort(gather._along, kind="stable")
     rows = rows[np.ptp(gather.amplitude, axis=1)[rows] > 0]
     padded = fft.next_fast_len(count + round(4 * period / gather._interval))
@@ -114,7 +114,7 @@ def make_section(gather: Gather) -> Section:
     if rows.size * size > MOST_SAMPLES:
         most = MOST_SAMPLES // size
         raise InputError(f"{rows.size} such traces are too many; pick {most} at most, with traces=")
-    traces = dewowed(gather)
+    traces = dewowed(gather, dominant)
     traces /= abs(traces).max() or 1
     signal = np.empty((rows.size, int((count - 1) * gather._interval / step) + 1), np.complex64)
     for part in stretches(rows.size):

@@ -21,7 +21,8 @@ def _whole(section: Section, event: Event, straight: list[Event]) -> bool:
     """Whether it is seen from near its apex over much of the spread, falls, and is its own."""
     distance = abs(section.along - event.curve.apex)
     first = event.rows[[distance[event.rows].argmin()]]
-    before = [section.times(wave.curve, first)[0] for wave in straight]
+    strong = [wave for wave in straight if wave.strength > event.strength / 4]
+    before = [section.times(wave.curve, first)[0] for wave in strong]
     return bool(
         distance[first] <= np.quantile(distance, 0.25)
         and event.rows.size >= 0.4 * distance.size

@@ -30,11 +30,11 @@ def dominant_period(gather: Gather) -> float:
     return float(gather._interval * (band.sum() / (band @ frequency) if band.any() else 8))
 
 
-def dewowed(gather: Gather) -> np.ndarray:
+def dewowed(gather: Gather, period: float | None = None) -> np.ndarray:
     """The traces less their running mean, which takes out what is much slower than the wavelet."""
     from scipy.ndimage import gaussian_filter1d
 
-    width = dominant_period(gather) / gather._interval
+    width = (period or dominant_period(gather)) / gather._interval
     return gather.amplitude - gaussian_filter1d(gather.amplitude, width, mode="reflect")
 
 
