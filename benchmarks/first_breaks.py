@@ -1,10 +1,10 @@
 """How well `bayesvel.pick` finds first breaks, beside ObsPy's AIC picker trace by trace.
 
-    python benchmarks/first_breaks.py synthetic [COUNT] [--first-seed 5000] [--fit]
+    python benchmarks/first_breaks.py synthetic [COUNT] [--first-seed 6000] [--fit]
     python benchmarks/first_breaks.py field FOLDER
     python benchmarks/first_breaks.py growth
 
-The picker was developed on seeds below 5000, and on the four field lines. FOLDER holds their
+The picker was developed on seeds below 6000, and on the four field lines. FOLDER holds their
 records_01 to records_04, with the authors' picks.
 """
 
@@ -157,7 +157,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("job", choices=["synthetic", "field", "growth"])
     parser.add_argument("rest", nargs="*")
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=6000)
     parser.add_argument("--fit", action="store_true", help="fit each synthetic line as level")
     given = parser.parse_args()
     if given.job == "synthetic":

@@ -115,10 +115,12 @@ def _starts(shots: list[Shot], picks: pd.DataFrame) -> pd.DataFrame:
 
 def _misses_zero(starts: pd.DataFrame, slowest: float, period: float) -> pd.Series:
     """Soil that is slowest at its top makes a shot seem a little late, but hardly by so much."""
-    impossible = ~starts["time"].between(0, 2 * starts["distance"] / slowest)
-    shown = starts["straight"] & (abs(starts["fired"]) > starts["time"] / 3)
-    far_out = abs(starts["fired"]) > np.maximum(period / 2, 2 * starts["error"])
-    return far_out & (impossible | shown)
+    fired, time, longest = abs(starts["fired"]), starts["time"], starts["distance"] / slowest
+    impossible = ~time.between(0, 2 * longest)
+    shown = starts["straight"] & (fired > time / 3)
+    # Real soils have made it 0.6 periods, while their nearest traces were reached at a fair speed.
+    periods = np.where(time.between(0, longest), 0.8, 0.5)
+    return (impossible | shown) & (fired > np.maximum(periods * period, 2 * starts["error"]))
 
 
 def _by_delay(shots: list[Shot], picks: pd.DataFrame, starts: pd.DataFrame) -> float:

@@ -20,6 +20,7 @@ FAINTEST = 0.01  # of an arrival, below which what comes before it does not coun
 _PULSE_SAMPLES = 16  # of the record, over which a pulse's strength is taken
 _LONGEST_RISE = 0.05  # s, from the first motion beside a shot to strong motion there
 _SHRILL = 0.001  # s: a blur that takes out what is above about 150 Hz
+_EARLY = 40  # of those blurs: as much as a hammer's trigger may fire too soon
 
 
 class Scale(NamedTuple):
@@ -36,11 +37,12 @@ class Search(NamedTuple):
     latest: float
     fired: float
     pulse: tuple[float, float] | None  # when the trigger's or the drive's is on every trace
+    timed: bool = False  # whether the shot's clock has been checked
 
     def earlier(self, by: float) -> "Search":
         """On the shot's true clock, once its times are known to be so late."""
         pulse = (self.pulse[0] - by, self.pulse[1] - by) if self.pulse else None
-        return Search(min(self.earliest - by, 0), self.latest - by, 0.0, pulse)
+        return Search(min(self.earliest - by, 0), self.latest - by, 0.0, pulse, timed=True)
 
 
 def _centred(gather: Gather) -> np.ndarray:
@@ -130,18 +132,19 @@ def _resampled(gather: Gather, period: float, search: Search) -> tuple[np.ndarra
     return even, np.array([np.interp(even, time, trace) for trace in smooth])
 
 
-def _without_sound(traces: np.ndarray, after: np.ndarray) -> np.ndarray:
+def _without_sound(traces: np.ndarray, after: np.ndarray, early: float) -> np.ndarray:
     """Sound in air is far shriller than what comes through the ground.
 
-    `after` is the time since the sound arrived, as a multiple of the blur that takes it out.
+    `after` is the time since the sound arrived, as a multiple of the blur that takes it out. The
+    trigger may have been so much `early`.
     """
     width = max(SAMPLES / 12, 1 / (after[0, 1] - after[0, 0]))
     dull = gaussian_filter1d(traces, width)
     low, high = (gaussian_filter1d(each**2, 2 * width) for each in (dull, traces - dull))
     hiss = np.quantile(high[:, :: SAMPLES // 4], 0.25, axis=1, keepdims=True)
-    # Wind, warmth and the trigger move its arrival a little either way.
-    heard = ((high > low + 3 * hiss) & (abs(after) < 4)).any(axis=1)
-    near = np.clip(np.minimum(after + 5, 30 - after) / 2, 0, 1) * heard[:, None]
+    # Wind and warmth move its arrival a little either way, and an early trigger by far more.
+    heard = ((high > low + 3 * hiss) & (after > -4) & (after < 4 + early)).any(axis=1)
+    near = np.clip(np.minimum(after + 5, 30 + early - after) / 2, 0, 1) * heard[:, None]
     return traces + near * (dull * (low / (low + high + 1e-300)) ** 2 - traces)
 
 
@@ -179,4 +182,6 @@ def conditioned(gather: Gather, scale: Scale, search: Search) -> tuple[np.ndarra
             traces = _without_pulse(traces, _far(gather), np.flatnonzero(during), round(rise))
     blur = min(_SHRILL / gather._units.size(TIME), scale.strongest / 12)
     heard = search.fired + abs(gather.offset) * gather._units.size(VELOCITY) / SOUND
-    return time, _without_sound(traces, (time - heard[:, None]) / blur)
+    return time, _without_sound(
+        traces, (time - heard[:, None]) / blur, 0 if search.timed else _EARLY
+    )

@@ -16,7 +16,7 @@ from bayesvel.picking.section import SAMPLES, Section
 
 _AIR = 0.88, 1.14  # of the air wave's speed, which a tape's error changes
 _PARTED = 1.25  # periods between two waves that can each be picked
-_NO_DIRECT = "straight but no direct wave, like a head wave or ground roll"
+_NO_DIRECT = "no direct wave, but as straight as ground roll or a head wave could be"
 
 Test = Callable[[Event], bool]
 

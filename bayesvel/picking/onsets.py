@@ -61,18 +61,29 @@ def _evidence(traces: np.ndarray, allowed: np.ndarray, polarity: int) -> np.ndar
     return np.where(allowed, found - 1.5 * earlier, _NEVER)
 
 
-def _path(evidence: np.ndarray, steps: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """The samples with the most evidence, less a cost for each that a step is off its own."""
+def _path(
+    evidence: np.ndarray, steps: np.ndarray, later: np.ndarray, sooner: np.ndarray
+) -> np.ndarray:
+    """The samples with the most evidence, less a price for each that a step is off its own."""
     place, totals = np.arange(evidence.shape[1]), [evidence[0]]
-    for own, step, price in zip(evidence[1:], steps, cost, strict=True):
+    for own, step, late, soon in zip(evidence[1:], steps, later, sooner, strict=True):
         moved = np.interp(place - step, place, totals[-1], -1e9, -1e9)
-        down = np.maximum.accumulate(moved + price * place) - price * place
-        up = np.maximum.accumulate((moved - price * place)[::-1])[::-1] + price * place
+        down = np.maximum.accumulate(moved + late * place) - late * place
+        up = np.maximum.accumulate((moved - soon * place)[::-1])[::-1] + soon * place
         totals.append(own + np.maximum(down, up))
     path = [int(totals[-1].argmax())]
-    for total, step, price in zip(totals[-2::-1], steps[::-1], cost[::-1], strict=True):
-        path.append(int((total - price * abs(path[-1] - step - place)).argmax()))
+    for k in reversed(range(steps.size)):
+        off = path[-1] - steps[k] - place
+        path.append(int((totals[k] - np.maximum(later[k] * off, -sooner[k] * off)).argmax()))
     return np.array(path[::-1])
+
+
+def _first_path(evidence: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """With no slope to expect, but that farther is later, and in slow soil much later."""
+    price, outward = _price(x), x[1:] + x[:-1] > 0
+    rising, falling = price / 12, price / 2
+    later, sooner = np.where(outward, rising, falling), np.where(outward, falling, rising)
+    return _path(evidence, 0 * price, later, sooner)
 
 
 def _price(x: np.ndarray) -> np.ndarray:
@@ -116,8 +127,8 @@ def _followed(
     samples, price = np.arange(traces.shape[1]), _price(x)
     evidence = _evidence(traces, samples >= soonest[:, None], polarity)
     guided = evidence - _astray(samples, expected, x)
-    path = _path(guided, 0 * price, price / 4) if expected is None else expected
-    path = _path(guided, _steady_steps(path, x), price)
+    path = _first_path(guided, x) if expected is None else expected
+    path = _path(guided, _steady_steps(path, x), price, price)
 
     links = linked(traces, x, path, _steady_steps(path, x))
     samples = path[:, None] + _AROUND
@@ -125,7 +136,7 @@ def _followed(
     allowed &= _AROUND >= -2 * SAMPLES  # what is before that serves to judge the noise
     together = _evidence(stacked(traces, x, path, links, _AROUND).traces, allowed, polarity)
     near = (together + windows(evidence, path, _AROUND)) / 2 - _astray(samples, expected, x)
-    return path + _AROUND[_path(near, links.step - np.diff(path), 2 * price)]
+    return path + _AROUND[_path(near, links.step - np.diff(path), 2 * price, 2 * price)]
 
 
 def _period(traces: np.ndarray, onset: np.ndarray) -> float:
