@@ -102,6 +102,21 @@ def _picked_again(
     return again, unfit
 
 
+def _late_beside(shot: Shot, time: np.ndarray) -> np.ndarray:
+    """The nearest trace on either side, if it is about as late as the next though times then rise.
+
+    Its first motion is faint beside the blow that follows, or has been taken for sound in air.
+    """
+    late = np.zeros(time.size, bool)
+    for side in (-1, 1):
+        rows = np.flatnonzero((side * shot.gather.offset > 0) & np.isfinite(time))
+        rows = rows[np.argsort(shot.distance[rows])[:3]]
+        if rows.size == 3 and shot.distance[rows[1]] > 1.4 * shot.distance[rows[0]]:
+            first, second = np.diff(time[rows]) / (np.diff(shot.distance[rows]) + 1e-9)
+            late[rows[0]] = first < second / 2
+    return late
+
+
 def _without_bad_traces(shots: list[Shot], onsets: list[Onsets]) -> pd.DataFrame:
     """Blank their times, and return the file, trace and reason of each trace that has none."""
     x = np.concatenate([shot.receivers for shot in shots])
@@ -112,7 +127,7 @@ def _without_bad_traces(shots: list[Shot], onsets: list[Onsets]) -> pd.DataFrame
         dead = (np.ptp(shot.gather.amplitude, axis=1) == 0) | np.isin(shot.receivers, deaf)
         at_shot = shot.distance == 0
         few = np.sum(own.time > 0) < max(_FEWEST, own.time.size / 5)
-        lost = dead | at_shot | few | ~(own.time > 0)
+        lost = dead | at_shot | few | ~(own.time > 0) | _late_beside(shot, own.time)
         reasons = ["dead, or deaf to most shots", "at the shot itself"]
         why = np.select([dead, at_shot], reasons, "no clear first break")
         left_out += [

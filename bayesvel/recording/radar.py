@@ -65,6 +65,13 @@ class _Header:
             raise InputError(f"{self.path}: {name} is {text!r}, which is not a number")
         return float(plain)
 
+    def hint(self, name: str) -> float | None:
+        """A number that no depth rests on, and that may therefore be anything."""
+        try:
+            return self.number(name)
+        except InputError:
+            return None
+
     def samples(self, name: str) -> int:
         count = self.number(name)
         if count is None or count % 1 or not 3 <= count < 2**24:
@@ -160,9 +167,8 @@ def _dt1_positions(header: _Header, counted: np.ndarray) -> tuple[np.ndarray | N
     """With a note, if the HD file and the traces disagree."""
     if re.match("free|time|contin", header.text("TRIGGER MODE"), re.I):
         return None, ""
-    step, first, last = map(
-        header.number, ("STEP SIZE USED", "STARTING POSITION", "FINAL POSITION")
-    )
+    step, first = header.number("STEP SIZE USED"), header.number("STARTING POSITION")
+    last = header.hint("FINAL POSITION")
     if not (np.isfinite(counted).all() and np.ptp(counted)):
         return ((first or 0) + step * np.arange(counted.size) if step else None), ""
     counted, slack = counted.astype(float).round(5), 1.5 * abs(step or 0) + 1e-3
@@ -229,7 +235,7 @@ def _read_dt1(path: Path) -> Recording:
         interval * 1e-9,
         np.array([-interval * 1e-9 * (header.number("TIMEZERO AT POINT") or 0)]),
         length_unit=unit if placed else "m",
-        antenna=Antenna(max(header.number("NOMINAL FREQUENCY") or 0, 0) * 1e6 or None),
+        antenna=Antenna(max(header.hint("NOMINAL FREQUENCY") or 0, 0) * 1e6 or None),
         position=position,
         separation=header.number("ANTENNA SEPARATION") if placed else None,
         apart=bool(re.search("CMP|WARR", header.text("SURVEY MODE"), re.I)),

@@ -159,3 +159,24 @@ def test_the_time_zero_in_dt1_trace_headers(tmp_path):
         path = with_words(write_dt1(tmp_path / "a.dt1", traces, POSITION), adjustment=late)
         assert np.array_equal(read_gather(path).amplitude, level)
     assert not read_gather(with_words(path, bad=late == 3)).amplitude[3].any()
+
+
+def test_a_field_that_is_not_needed_may_hold_anything(tmp_path):
+    odd = {"NOMINAL_FREQUENCY": "unknown", "FINAL_POSITION": "****"}
+    gather = read_gather(write_dt1(tmp_path / "a.dt1", TRACES, POSITION, **odd))
+    assert gather.frequency is None and gather.position == pytest.approx(POSITION)
+
+
+@pytest.mark.parametrize("blank", [np.s_[:, :6], np.s_[3, :9], np.s_[:, -5:]])
+def test_zeros_that_pad_a_trace_take_its_resting_level(tmp_path, blank):
+    traces = TRACES.copy()
+    traces[blank] = -(2**15)  # which a 16-bit DZT stores as 0
+    amplitude = read_gather(write_dzt(tmp_path / "a.dzt", traces), separation=0).amplitude
+    assert abs(amplitude).max() <= 100
+
+
+def test_a_buried_shots_depth_goes_with_its_reflections(tmp_path):
+    size = 240 + 4 * 180
+    depths = [(3600 + k * size + 48, struct.pack(">i", 2)) for k in range(25)]
+    picks = bv.pick(changed(tmp_path, "time_break.sgy", *depths)).picks
+    assert set(picks["source_elevation_m"]) == {-2} and set(picks["receiver_elevation_m"]) == {0}
