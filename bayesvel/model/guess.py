@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvel.core.units import LIGHT_SPEED
 from bayesvel.survey.beliefs import VELOCITY_RANGE
-from bayesvel.survey.geometry import direction, midpoints
+from bayesvel.survey.geometry import burial, direction, midpoints
 from bayesvel.survey.survey import TYPICAL_VELOCITY, Survey, length_option
 
 SOUND_SPEED = 340.0
@@ -100,10 +100,30 @@ class Guesses:
         )
 
     def curve(self, picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Distance and time."""
+        """Distance and time, with the refractions of buried shots as if fired at the surface."""
         distance = abs(abs(picks["offset"].to_numpy()) + self.shifts.offset)
         air = 2 * (length_option(self.survey.spec, "antenna_height") or 0.0) / LIGHT_SPEED
-        return distance, picks["time"].to_numpy() - self.shifts.time_zero - air
+        time = picks["time"].to_numpy() - self.shifts.time_zero - air
+        if not self._uphole:
+            return distance, time
+        soil, delay = self._uphole
+        kind = picks["event"].map(self.survey.kinds).to_numpy()
+        direct, head = distance * soil, time + delay
+        cases = [kind == "direct", kind == "head", kind == "first"]
+        return distance, np.select(cases, [direct, head, np.minimum(direct, head)], time)
+
+    @cached_property
+    def _uphole(self) -> tuple[float, float] | None:
+        """For buried shots: the soil's slowness, and what their depth saves a head wave."""
+        picks = self.survey.of_kind("first", "direct", "head")
+        if picks.empty or not (depth := burial(picks)):
+            return None
+        distance = abs(picks["offset"].to_numpy())
+        time = picks["time"].to_numpy() - self.shifts.time_zero
+        near, far = distance <= np.quantile(distance, 0.1), distance >= np.median(distance)
+        soil = float(np.median(time[near] / np.hypot(distance[near], depth)))
+        rock = np.nan_to_num(line(distance[far], time[far])[1])
+        return soil, depth * np.sqrt(max(soil**2 - rock**2, 0.0))
 
     def hyperbola(self, label: str) -> tuple[float, float]:
         """A reflection's t0 and stacking velocity."""

@@ -8,7 +8,7 @@ import numpy as np
 from bayesvel import classical
 from bayesvel.core.errors import InputError
 from bayesvel.forward.line import Line
-from bayesvel.model.guess import Guesses
+from bayesvel.model.guess import Guesses, Shifts
 from bayesvel.model.layering import Layering
 from bayesvel.survey.geometry import ground
 from bayesvel.survey.survey import Survey
@@ -58,9 +58,9 @@ def relief_refusal(survey: Survey) -> str | None:
 
 def supported_layers(survey: Survey) -> int:
     """How many branches, each much faster than the last and halving the misfit, most shots show."""
-    counts, picks = [], survey.of_kind("first")
+    counts, picks, guesses = [], survey.of_kind("first"), Guesses(survey, Shifts())
     for _, side in picks.groupby(["series", picks["offset"] > 0]):
-        distance, time = abs(side["offset"]).to_numpy(), side["time"].to_numpy()
+        distance, time = guesses.curve(side)
         if len(side) < 10 or distance.min() > np.ptp(distance) / 8:
             continue
         misfit = np.inf

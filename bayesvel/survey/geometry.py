@@ -63,11 +63,25 @@ def elevations(table: pd.DataFrame) -> tuple[pd.DataFrame, float | None]:
     return table.assign(sz=level - ends[0], rz=level - ends[1]), level
 
 
+def burial(picks: pd.DataFrame) -> float:
+    """How deep a line's shots are, by those beside its receivers; 0 if the ground is as uneven."""
+    if not (picks["sz"] > picks["rz"]).any():
+        return 0.0
+    receivers, shots = (picks.groupby(end + "x")[end + "z"].min() for end in "rs")
+    if receivers.size < 2:
+        return 0.0
+    x = receivers.index.to_numpy()
+    spacing = np.median(np.diff(x))
+    beside = shots.loc[x[0] - spacing : x[-1] + spacing]
+    depth = (beside - np.interp(beside.index, x, receivers)).median()
+    return float(depth) if depth > max(spacing / 10, receivers.diff().abs().max()) else 0.0
+
+
 def ground(picks: pd.DataFrame, x: np.ndarray) -> np.ndarray:
-    """The surface's z along a line. Shots may be buried, so among receivers only those give it."""
+    """The surface's z along a line. Shots off its ends are taken to be as deep as the others."""
     receivers, shots = (picks.groupby(end + "x")[end + "z"].min() for end in "rs")
     off_end = shots[(shots.index < receivers.index[0]) | (shots.index > receivers.index[-1])]
-    known = pd.concat([receivers, off_end]).sort_index()
+    known = pd.concat([receivers, off_end - burial(picks)]).sort_index()
     return np.interp(x, known.index, known.to_numpy())
 
 

@@ -9,6 +9,9 @@ from support import ROOT, benchmark
 
 import bayesvel as bv
 from bayesvel.overlay import read_gather
+from bayesvel.survey.geometry import ground
+from bayesvel.survey.modelfile import read_input
+from bayesvel.survey.survey import make_survey
 from bayesvel.workflow.fitting import classical_summary
 
 SHOTS = ROOT / "tests" / "data" / "faults" / "shots"
@@ -226,3 +229,14 @@ def test_angles_of_every_kind_in_separate_files(tmp_path, code, scalar):
     picks = bv.pick(files).picks
     assert picks["source_x_m"].unique() == pytest.approx([-1, 47], abs=0.02)
     assert picks["receiver_x_m"][:24].to_numpy() == pytest.approx(GEOPHONES, abs=0.02)
+
+
+def test_buried_shots_give_the_depth_from_the_ground():
+    found = pick("buried_shots.sgy", first_breaks=True)
+    assert "The curves show 2 layers, counting the rock." in found.notes
+    survey = make_survey(*read_input(found.picks, found.options))
+    surface = survey.elevation - ground(survey.table, np.array([-1.0, 23.0, 47.0]))
+    assert surface == pytest.approx(120)
+    rows = pd.DataFrame(classical_summary(found.picks, **found.options)["parameters"])
+    depths = rows.set_index(["name", "of"]).loc[("depth", "layer 1"), "classical"]
+    assert depths == pytest.approx({"intercept": 5, "plus_minus": 5}, rel=0.03)
