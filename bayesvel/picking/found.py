@@ -23,7 +23,6 @@ class Found(NamedTuple):
     start: Curve  # where and when the pulse left
     reference: np.ndarray | None  # the wavelet that the others are timed against
     clock: timing.Timing
-    cautions: tuple[str, ...] = ()
     scan: Scan | None = None  # of a gather's hyperbolas
     pulse: timing.Pulse | None = None  # of a radar gather whose direct waves are one
 

@@ -188,13 +188,20 @@ class Picked:
         if self.picks.empty:
             write_files(path.parent, {picture: self._write_picture}, overwrite)
             raise InputError(
-                f"{'no hyperbola' if self._reflectors else 'nothing'} stands out from the noise, "
+                f"{self._why_none()}, "
                 f"so no picks were written. Look at {path.with_name(picture)}, and name what you "
                 "see like "
                 + (f'horizon="{self.horizons[0]}"' if self._reflectors else 'near="3.2 m, 14 ns"')
             )
         write_files(path.parent, writers, overwrite)
         return path.with_name(model)
+
+    def _why_none(self) -> str:
+        if self._reflectors:
+            return "no hyperbola stands out from the noise"
+        return (
+            "every event is in doubt" if len(self.left_out) else "nothing stands out from the noise"
+        )
 
     def __repr__(self) -> str:
         cautions = [f"Warning: {text}" for text in self.options.get("cautions", ())]

@@ -210,12 +210,12 @@ def _events(
     wander = [np.angle(event.amplitude).std() / (2 * np.pi) for event in echoes]
     if wander and max(wander) < timing.LEAST_ERROR and "noise" not in clock.options:
         clock = timing.least_error(section, clock)
-    if cautions := [*found.cautions, *overruled]:
-        clock = clock._replace(options=clock.options | {"cautions": cautions})
+    if overruled:
+        clock = clock._replace(options=clock.options | {"cautions": overruled})
     tops = [
         (section.along[event.rows[event.times.argmin()]], event.t0 - found.clock.zero, why)
         for event, why in short + found.left_out * (not places)
     ]
-    hint = "No reflection stands out. For the first arrivals instead, give first_breaks=True."
+    hint = "No reflection is picked. For the first arrivals instead, give first_breaks=True."
     notes = [] if section.radar or section.profile or echoes or places else [hint]
     return _Events(tables, clock, empty + tops, notes, found.semblance(echoes))

@@ -137,19 +137,16 @@ def read_sounding(section: Section, own_zero: bool, vouched: bool, named: Sequen
         section, line(section, zero, 1.0)._replace(apex=apex), straight
     )
     echoes, left_out = strata.reflections(section, events, straight)
-    left_out += _worth_listing(section, partial, [*straight, *events])
+    level = _worth_listing(section, partial, [*straight, *events])
     followed_again(section, straight)
     echoes = followed_again(section, echoes)
 
     velocity = echoes[0].curve.velocity if echoes else float(np.sqrt(np.prod(section.velocities)))
     insisted = any(place.kind in ("air", "ground") for place in named)
     found = _as_found(section, waves, velocity, own_zero, insisted)
-    if sign := rivals.signs_of_nmo(section, echoes, bool(straight)):
-        caution = (
-            f"The gather may be NMO-corrected: {sign}. If it is, velocities and depths are far too "
-            "great, so pick it from before the correction."
-        )
-        found = found._replace(cautions=(caution,))
     if not section.radar:
         found = found._replace(reference=strongest_wavelet(echoes))
-    return found._replace(echoes=echoes, left_out=found.left_out + left_out, scan=trials)
+    if sign := rivals.signs_of_nmo(section, echoes, bool(straight)):
+        why = f"in a gather that may be NMO-corrected, and so give far too great a depth: {sign}"
+        echoes, level = [], [(event, why) for event in [*echoes, *dict(level)]]
+    return found._replace(echoes=echoes, left_out=found.left_out + left_out + level, scan=trials)

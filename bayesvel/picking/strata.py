@@ -46,6 +46,9 @@ def _doubt(section: Section, event: Event, clearer: list[Event], straight: list[
         return "no more curved than a head wave could be"
     if rivals.may_be_ground_roll(section, event):
         return "far slower than the first arrivals above it, like ground roll or a shear wave"
+    energy = np.sort(abs(section.at(event.rows, event.times)) ** 2)
+    if energy[-2:].sum() > energy.sum() / 2:
+        return "strong on only a trace or two, as where another event crosses"
     if not clearer:
         return ""
     if any(_beside(section, event, other) and _share(event, other) < 0.5 for other in clearer):

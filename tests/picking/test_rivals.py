@@ -62,20 +62,22 @@ def test_a_fit_warns_of_a_third_order_multiple(tmp_path):
 
 
 @pytest.mark.parametrize(("used", "sign"), [(1.6, "stretched"), (1.5, "no moveout"), (None, "")])
-def test_a_gather_after_nmo_is_noticed(used, sign):
+def test_a_gather_after_nmo_is_not_picked(used, sign):
     offset, time = np.arange(4, 124, 4.0), np.arange(400) * 0.5
     traces = ricker(np.hypot(55, offset / 1.5), time)
     if used:
         later = np.hypot(time, offset[:, None] / used)
         traces = np.array([np.interp(t, time, own) for t, own in zip(later, traces, strict=True)])
-    said = " ".join(shot(traces, offset).options.get("cautions", []))
-    assert sign in said and bool(sign) == bool(said)
+    found = shot(traces, offset)
+    assert sign in reasons(found) and found.picks.empty == bool(used)
 
 
 @pytest.mark.slow
 def test_the_fit_repeats_the_pickers_doubt(tmp_path):
-    found = bv.pick(FAULTS / "after_nmo.su", length_unit="m")
-    assert "may be NMO-corrected" in repr(found)
+    refused = bv.pick(FAULTS / "after_nmo.su", length_unit="m")
+    assert refused.picks.empty and "may be NMO-corrected" in reasons(refused)
+    place = tuple(refused.left_out.iloc[0, :2])
+    found = bv.pick(FAULTS / "after_nmo.su", length_unit="m", near=place)
     result = bv.fit(found.save(tmp_path / "a.csv"), seed=1, draws=FEW)
     assert "picks-in-doubt" in codes(result) and "NMO-corrected" in str(result)
 

@@ -152,3 +152,10 @@ def test_the_widget_opens_on_the_whole_of_a_profile_that_was_gained():
     path = field_file("profiles/FILE____032.DZT")
     panel = bv.overlay.widget(bv.overlay.read_gather(path, separation="0.16 m"))
     assert panel._axes.get_ylim()[0] >= panel._gather.time[-1]
+
+
+@pytest.mark.parametrize("seed", [75, 5025])
+def test_what_ground_roll_lends_to_a_curve_across_it_is_no_reflection(seed):
+    record = benchmark("lookalikes").make("head", seed)
+    found = benchmark("picking").picked(record)
+    assert len(record.targets) == 0 and "R1" not in set(found.picks["event"])
