@@ -1,11 +1,11 @@
 """How well `bayesvel.pick` finds targets, and whether the depths fitted to its picks hold.
 
-    python benchmarks/picking.py KIND [COUNT] [--no-fit] [--first-seed 5000]
+    python benchmarks/picking.py KIND [COUNT] [--no-fit] [--first-seed 9000]
     python benchmarks/picking.py full-wave COUNT --gprmax PYTHON --folder DIR
     python benchmarks/picking.py long
 
 A KIND is profiles, soundings or noise; one of those in `lookalikes.py`; or `hard` for all of those.
-All recordings are synthetic. The picker was developed on seeds below 5000, which only
+All recordings are synthetic. The picker was developed on seeds below 9000, which only
 `full-wave` uses.
 """
 
@@ -21,18 +21,18 @@ import radargrams
 
 import bayesvel as bv
 
-FIRST_SEED = 5000
+FIRST_SEED = 9000
 DRAWS = 99  # a chain: one short run
 UNTELLING = {"prior-dominated", "not-converged"}  # warnings that would not stop anyone drilling
 ECHO = r"[RD]\d+"
 
 
-def picked(record):
+def picked(record, **options):
     place = {"offset": record.place}
     if record.separation is not None:
         place = {"position": record.place, "separation": record.separation}
     interval = f"{record.interval} {record.time_unit}"
-    return bv.pick(record.traces, **place, sample_interval=interval, length_unit="m")
+    return bv.pick(record.traces, **place, sample_interval=interval, length_unit="m", **options)
 
 
 def matches(record, found):
@@ -147,7 +147,7 @@ if __name__ == "__main__":
         "profiles": radargrams.profile,
         "soundings": radargrams.sounding,
         "noise": radargrams.noise,
-        "full-wave": lambda seed: radargrams.full_wave(seed - 4000, given.gprmax, given.folder),
+        "full-wave": lambda seed: radargrams.full_wave(seed - 8000, given.gprmax, given.folder),
     } | {kind: partial(lookalikes.make, kind) for kind in lookalikes.KINDS}
     if given.kind == "long":
         long_line()

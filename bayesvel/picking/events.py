@@ -14,7 +14,7 @@ LAGS = np.arange(-3 * SAMPLES // 2, 3 * SAMPLES + 1)  # a wavelet and its ringin
 _CORE = abs(LAGS) <= 0.6 * SAMPLES
 _FADED = 0.15  # of an event's own strength, below which its signal has ended
 _FALSE_ALARMS = 0.01  # the chance that noise gives an event anywhere in a record
-_MARGIN = 1.4  # an event's extent and strength are fitted too, and the clutter is an estimate
+MARGIN = 1.4  # an event's extent and strength are fitted too, and the clutter is an estimate
 _DISPLACEMENTS = 300
 
 
@@ -202,4 +202,4 @@ def prominence(section: Section, event: Event) -> float:
 def threshold(section: Section) -> float:
     """The significance that noise reaches with a small chance, among all the curves tried."""
     curves = section.signal.size / SAMPLES * 20
-    return float(_MARGIN * np.sqrt(2 * np.log(curves / _FALSE_ALARMS)))
+    return float(MARGIN * np.sqrt(2 * np.log(curves / _FALSE_ALARMS)))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvel.picking import timing, wavelets
+from bayesvel.picking import rivals, timing, wavelets
 from bayesvel.picking.curves import Curve
-from bayesvel.picking.events import LAGS, Event, LeftOut
+from bayesvel.picking.events import LAGS, MARGIN, Event, LeftOut, significance, threshold
 from bayesvel.picking.limbs import snapped
 from bayesvel.picking.picked import Semblance
 from bayesvel.picking.scanning import Scan
@@ -52,18 +52,32 @@ def strongest_wavelet(events: list[Event]) -> np.ndarray | None:
     return max(events, key=lambda event: event.strength).wavelet if events else None
 
 
+def _rows_and_times(section: Section, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    row_of = pd.Series(np.arange(section.rows.size), section.gather.trace[section.rows])
+    return row_of[table["trace"]].to_numpy(), table.iloc[:, -1].to_numpy()
+
+
+def _doubt(section: Section, found: Found, event: Event, table: pd.DataFrame) -> str:
+    """Why a reflection's picks may be of something else, or nothing."""
+    if significance(section, event) < threshold(section) / MARGIN:
+        return "no stronger than noise, once the others are taken out"
+    wave = found.direct.get("ground" if section.radar else "direct")
+    if wave and rivals.may_be_ringing(section, event, *_rows_and_times(section, table), wave):
+        return "in step with the wave along the ground, like its ringing"
+    return ""
+
+
 def picked_lag(section: Section, table: pd.DataFrame, reference: np.ndarray) -> float:
     """How late in its pulse an event's picked lobe is, on the traces that were picked."""
-    row_of = pd.Series(np.arange(section.rows.size), section.gather.trace[section.rows])
-    rows, times = row_of[table["trace"]].to_numpy(), table.iloc[:, -1].to_numpy()
+    rows, times = _rows_and_times(section, table)
     wavelet = section.at(rows[:, None], times[:, None] + LAGS * section.step).mean(axis=0)
     return wavelets.pulse_lag(wavelet, wavelets.Lobe(0, 1), reference)
 
 
 def event_tables(
-    section: Section, found: Found, echoes: list[Event]
+    section: Section, found: Found, echoes: list[Event], requested: bool = False
 ) -> tuple[list[pd.DataFrame], dict[str, float], LeftOut]:
-    """Each event's picks and their lag in the pulse; and events that crossings leave too short.
+    """Each event's picks and their lag in the pulse; and events whose picks are unfit.
 
     Each interface turns the phase of a radar gather's wavelet in its own way, so no lobe of one
     event answers to a lobe of another. There each is picked on its own leading lobe.
@@ -71,7 +85,7 @@ def event_tables(
     events = [*found.direct.values(), *echoes]
     others = {*events, *found.echoes, *(event for event, _ in found.left_out if event.taken)}
     names = {event: label for label, event in found.direct.items()}
-    reference, tables, lags, short = found.reference, [], dict[str, float](), LeftOut()
+    reference, tables, lags, unfit = found.reference, [], dict[str, float](), LeftOut()
     turned = section.radar and not section.profile
     for event in events:
         reference = event.wavelet if reference is None else reference
@@ -80,7 +94,11 @@ def event_tables(
         label = names.get(event, f"{'RD'[section.profile]}{number:0{len(str(len(echoes)))}}")
         table = snapped(section, label, event, lobe, others, turned and event in echoes)
         if len(table) < _FEWEST_PICKS:
-            short.append((event, "crossed by others all along"))
+            unfit.append((event, "crossed by others all along"))
+            continue
+        judged = event in echoes and not (section.profile or requested)
+        if judged and (why := _doubt(section, found, event, table)):
+            unfit.append((event, why))
             continue
         tables.append(table)
         if turned:  # its wavelet as a whole includes the traces on which another overlaps it
@@ -89,4 +107,4 @@ def event_tables(
             event.take_out(section)
         else:
             lags[label] = wavelets.pulse_lag(event.wavelet, lobe, reference)
-    return tables, lags, short
+    return tables, lags, unfit

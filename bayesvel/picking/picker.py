@@ -199,7 +199,7 @@ def _events(
     places = [place for place in named if place.kind not in ("air", "ground")]
     chosen = _only_near(section, found, places) if places else None
     echoes, empty, overruled = chosen or (found.echoes, [], [])
-    tables, lags, short = event_tables(section, found, echoes)
+    tables, lags, unfit = event_tables(section, found, echoes, requested=bool(places))
     clock = found.gather_clock(section, lags)
     if (
         section.profile
@@ -214,7 +214,7 @@ def _events(
         clock = clock._replace(options=clock.options | {"cautions": overruled})
     tops = [
         (section.along[event.rows[event.times.argmin()]], event.t0 - found.clock.zero, why)
-        for event, why in short + found.left_out * (not places)
+        for event, why in unfit + found.left_out * (not places)
     ]
     hint = "No reflection is picked. For the first arrivals instead, give first_breaks=True."
     notes = [] if section.radar or section.profile or echoes or places else [hint]

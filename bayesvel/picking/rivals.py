@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement, permutations
 import numpy as np
 
 from bayesvel.picking.conditioning import FASTEST_SOIL
-from bayesvel.picking.events import Event, along_times, follow
+from bayesvel.picking.events import FAINT, Event, along_times, follow
 from bayesvel.picking.section import Section
 from bayesvel.picking.tracking import track
 
@@ -22,9 +22,19 @@ def _measured(section: Section, event: Event) -> np.ndarray:
 
 def _worse(section: Section, event: Event, rival: np.ndarray) -> bool:
     """Whether a rival's times fit the event clearly worse than its own curve, but for a delay."""
-    times = _measured(section, event)
-    own, other = (np.std(times - each) for each in (event.times, rival))
-    return bool(other > _CLEARLY * own + _RESOLVED * section.period)
+    return _fits_worse(section, _measured(section, event), event.times, rival)
+
+
+def _fits_worse(section: Section, times: np.ndarray, own: np.ndarray, rival: np.ndarray) -> bool:
+    return bool(np.std(times - rival) > _CLEARLY * np.std(times - own) + _RESOLVED * section.period)
+
+
+def may_be_ringing(
+    section: Section, reflection: Event, rows: np.ndarray, picks: np.ndarray, wave: Event
+) -> bool:
+    """Whether its picks keep step with a direct wave, whose ringing can draw it aside."""
+    own, rival = (section.times(each.curve, rows) for each in (reflection, wave))
+    return not _fits_worse(section, picks, own, rival)
 
 
 def may_be_limb(section: Section, line: Event, zero: float) -> bool:
@@ -120,7 +130,7 @@ def _stretched(section: Section, event: Event) -> bool:
     return bool(near > 1.15 * np.sqrt(path) * far)
 
 
-def signs_of_nmo(section: Section, reflections: list[Event], any_straight: bool) -> str:
+def signs_of_nmo(section: Section, reflections: list[Event], straight: list[Event]) -> str:
     """What suggests that the moveout has been taken out of a gather, or nothing."""
     for event in reflections:
         event.put_back(section)
@@ -128,7 +138,8 @@ def signs_of_nmo(section: Section, reflections: list[Event], any_straight: bool)
         event.take_out(section)
         if stretched:
             return "its wavelets are stretched at far offsets"
-    if any_straight:
+    strongest = max((event.strength for event in reflections), default=0)
+    if any(wave.strength > FAINT * strongest for wave in straight):
         return ""
     fastest = section.velocities[1] if section.radar else section.speed(_FASTEST_SEDIMENT)
     falls = np.hypot(section.time, abs(section.along).max() / fastest) - section.time

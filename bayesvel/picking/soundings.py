@@ -146,7 +146,7 @@ def read_sounding(section: Section, own_zero: bool, vouched: bool, named: Sequen
     found = _as_found(section, waves, velocity, own_zero, insisted)
     if not section.radar:
         found = found._replace(reference=strongest_wavelet(echoes))
-    if sign := rivals.signs_of_nmo(section, echoes, bool(straight)):
+    if sign := rivals.signs_of_nmo(section, echoes, straight):
         why = f"in a gather that may be NMO-corrected, and so give far too great a depth: {sign}"
         echoes, level = [], [(event, why) for event in [*echoes, *dict(level)]]
     return found._replace(echoes=echoes, left_out=found.left_out + left_out + level, scan=trials)

@@ -154,8 +154,17 @@ def test_the_widget_opens_on_the_whole_of_a_profile_that_was_gained():
     assert panel._axes.get_ylim()[0] >= panel._gather.time[-1]
 
 
-@pytest.mark.parametrize("seed", [75, 5025])
+@pytest.mark.parametrize("seed", [75, 5025, 7007])
 def test_what_ground_roll_lends_to_a_curve_across_it_is_no_reflection(seed):
     record = benchmark("lookalikes").make("head", seed)
     found = benchmark("picking").picked(record)
     assert len(record.targets) == 0 and "R1" not in set(found.picks["event"])
+
+
+@pytest.mark.parametrize("seed", [7012, 7026])
+def test_a_ground_waves_ringing_is_no_reflection_unless_it_is_asked_for(seed):
+    scoring, record = benchmark("picking"), benchmark("lookalikes").make("weak", seed)
+    found = scoring.picked(record)
+    assert labels(found) == ["air", "ground"]
+    (place,) = found.left_out[found.left_out["why"].str.contains("in step")].iloc[:, :2].to_numpy()
+    assert "R1" in set(scoring.picked(record, near=tuple(place)).picks["event"])
