@@ -8,7 +8,14 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesvel.core.errors import InputError, Notice
-from bayesvel.core.units import LENGTH_UNITS, LIGHT_SPEED, TIME_UNITS, Units, unit_symbol
+from bayesvel.core.units import (
+    LENGTH_UNITS,
+    LIGHT_SPEED,
+    SOUND_SPEED,
+    TIME_UNITS,
+    Units,
+    unit_symbol,
+)
 from bayesvel.survey.modelfile import is_model_file, read_model_file
 from bayesvel.survey.options import MOST_LAYERS, Spec, suggest, validate
 from bayesvel.survey.synthetic import MOST_PICKS, Errors, Event, Ground, Spread, naming, unit_of
@@ -23,7 +30,6 @@ __all__ = ["simulate"]
 
 ModelSource = str | PathLike[str] | Mapping[str, Any]
 
-_SOUND_SPEED = 340.0
 _BLUNDER_SIZES = 5.0, 20.0  # in pick errors
 _NAMED_KINDS = {"air": "air", "direct": "direct", "ground": "direct", "first": "first"}
 
@@ -208,7 +214,7 @@ def exact_times(design: Design, wave: Wave, ends: np.ndarray, y: float) -> np.nd
     import numpy as np
 
     if wave.kind == "air":
-        return abs(ends[1] - ends[0]) / (LIGHT_SPEED if design.radar else _SOUND_SPEED)
+        return abs(ends[1] - ends[0]) / (LIGHT_SPEED if design.radar else SOUND_SPEED)
     times = ground_times(design.ground, wave.kind, wave.layer, ends, y, wave.label)
     if wave.kind == "reflection" and np.isnan(times).any():
         raise InputError("its rays meet interfaces that have crossed; thicken the layers")

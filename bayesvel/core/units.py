@@ -19,6 +19,7 @@ FREQUENCY: Dimension = (0, -1)
 AREA: Dimension = (2, 0)
 
 LIGHT_SPEED = 299_792_458.0
+SOUND_SPEED = 340.0  # in air
 _FASTER_THAN_SOUND = 1e5
 
 # The usual units are listed so that reading a file does not wait most of a second for Pint.

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvel.core.units import LIGHT_SPEED
+from bayesvel.core.units import LIGHT_SPEED, SOUND_SPEED
 from bayesvel.survey.beliefs import VELOCITY_RANGE
 from bayesvel.survey.geometry import burial, direction, midpoints
 from bayesvel.survey.survey import TYPICAL_VELOCITY, Survey, length_option
-
-SOUND_SPEED = 340.0
 
 
 class Shifts(NamedTuple):

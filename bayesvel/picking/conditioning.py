@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from bayesvel.core.units import TIME, VELOCITY
+from bayesvel.core.units import SOUND_SPEED, TIME, VELOCITY
 from bayesvel.recording.filters import dominant_period
 from bayesvel.recording.gather import Gather
 
 SAMPLES = 32  # in a period
-SLOWEST, SOUND, FASTEST_SOIL, FASTEST = 100.0, 340.0, 1000.0, 8000.0  # m/s
+SLOWEST, FASTEST_SOIL, FASTEST = 100.0, 1000.0, 8000.0  # m/s
 FAINTEST = 0.01  # of an arrival, below which what comes before it does not count
 _PULSE_SAMPLES = 16  # of the record, over which a pulse's strength is taken
 _LONGEST_RISE = 0.05  # s, from the first motion beside a shot to strong motion there
@@ -181,7 +181,7 @@ def conditioned(gather: Gather, scale: Scale, search: Search) -> tuple[np.ndarra
             rise = max(SAMPLES / 4, _PULSE_SAMPLES * gather._interval * SAMPLES / scale.first)
             traces = _without_pulse(traces, _far(gather), np.flatnonzero(during), round(rise))
     blur = min(_SHRILL / gather._units.size(TIME), scale.strongest / 12)
-    heard = search.fired + abs(gather.offset) * gather._units.size(VELOCITY) / SOUND
+    heard = search.fired + abs(gather.offset) * gather._units.size(VELOCITY) / SOUND_SPEED
     return time, _without_sound(
         traces, (time - heard[:, None]) / blur, 0 if search.timed else _EARLY
     )

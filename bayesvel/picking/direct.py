@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvel.core.errors import InputError
-from bayesvel.core.units import LIGHT_SPEED, VELOCITY
+from bayesvel.core.units import LIGHT_SPEED, SOUND_SPEED, VELOCITY
 from bayesvel.picking import rivals
-from bayesvel.picking.conditioning import FASTEST_SOIL, SOUND
+from bayesvel.picking.conditioning import FASTEST_SOIL
 from bayesvel.picking.events import FEWEST_TRACES, Event, LeftOut, significance, threshold
 from bayesvel.picking.scanning import LINE, STEPS, line, nearest, scan, taken
 from bayesvel.picking.section import SAMPLES, Section
@@ -203,7 +203,7 @@ def _check_seismic_clock(section: Section) -> None:
 
 
 def _of_shot(section: Section, known: DirectWaves, trusted: bool) -> DirectWaves:
-    period, sound = section.period, section.speed(SOUND)
+    period, sound = section.period, section.speed(SOUND_SPEED)
     delays = -period, 3 * period
 
     def test(event: Event) -> bool:

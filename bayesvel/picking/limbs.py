@@ -10,7 +10,7 @@ from bayesvel.picking.diffractions import LEAST_MOVEOUT
 from bayesvel.picking.events import LAGS, Event, prominence
 from bayesvel.picking.section import SAMPLES, Section
 from bayesvel.picking.wavelets import Lobe
-from bayesvel.recording.snapping import nearest_peaks
+from bayesvel.recording.snapping import nearest_peaks, vertex
 
 # Periods within which two wavelets disturb each other. On a gather they meet at a low angle.
 _CROSSING = {True: 0.75, False: 1.25}
@@ -72,7 +72,7 @@ def _turning(section: Section, event: Event, kept: np.ndarray) -> np.ndarray:
     match = section.at(rows[:, None, None], times) @ wavelet.conj()
     at, each = abs(match[:, 1:-1]).argmax(axis=1) + 1, np.arange(rows.size)
     before, top, after = (abs(match[each, at + step]) for step in (-1, 0, 1))
-    between = np.clip((before - after) / (2 * (before - 2 * top + after) - 1e-30), -1, 1)
+    between = np.clip(vertex(before, top, after), -1, 1)
     phase = np.unwrap(np.angle(match[:, shifts.size // 2]))
     ahead = (shifts[at] + between) * section.step + phase * section.period / (2 * np.pi)
     square = (section.along[rows] - event.curve.apex) ** 2

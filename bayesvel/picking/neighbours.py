@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesvel.picking.conditioning import SAMPLES
+from bayesvel.recording.snapping import vertex
 
 _QUIET = np.arange(-3 * SAMPLES // 2, -SAMPLES // 6)  # lags from a first break
 _WAVELET = np.arange(-SAMPLES // 4, SAMPLES)
@@ -71,7 +72,7 @@ def linked(traces: np.ndarray, x: np.ndarray, path: np.ndarray, steps: np.ndarra
     rows, at = np.arange(len(match)), match[:, 1:-1].argmax(axis=1) + 1
     before, top, after = (match[rows, at + lag] for lag in (-1, 0, 1))
     alike = (top >= np.maximum(before, after)) & (top > _ALIKE) & (x[1:] * x[:-1] > 0)
-    shift = at - _REACH + (before - after) / (2 * (before - 2 * top + after) - 1e-12)
+    shift = at - _REACH + vertex(before, top, after)
     return Links(steps + np.where(alike, shift, 0), np.where(alike, way * top, 0))
 
 

@@ -140,9 +140,9 @@ class Picked:
 
         count = min(-(-len(self.gather.trace) // _PANEL_TRACES), _MOST_PANELS)
         size = -(-len(self.gather.trace) // count)
-        panels: list[tuple[slice, float | None]] = []
-        for part in (slice(k * size, (k + 1) * size) for k in range(count)):
-            panels += [(part, end) for end in dict.fromkeys([None, self._enlargement()])]
+        enlarged = self._enlargement()
+        ends = [None] if enlarged is None else [None, enlarged]
+        panels = [(slice(k * size, (k + 1) * size), end) for k in range(count) for end in ends]
         height = 5.5 if len(panels) == 1 else 4 * len(panels)
         figure = Figure((11, height), dpi=130, layout="constrained")
         widths = [5, 2] if self._semblance else [1]

@@ -7,6 +7,7 @@ from scipy.signal import correlate, find_peaks
 
 from bayesvel.picking.events import LAGS
 from bayesvel.picking.section import SAMPLES, Section
+from bayesvel.recording.snapping import vertex
 
 _NEAR = abs(LAGS) <= SAMPLES
 
@@ -29,7 +30,7 @@ def _lobes(wavelet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not tops.size:
         return np.zeros(1), np.ones(1)
     before, top, after = values[tops - 1], values[tops], values[tops + 1]
-    return LAGS[tops] + (before - after) / (2 * (before - 2 * top + after) + 1e-30), top
+    return LAGS[tops] + vertex(before, top, after), top
 
 
 def leading_lobe(wavelet: np.ndarray) -> Lobe:

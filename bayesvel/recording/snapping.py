@@ -14,6 +14,11 @@ from bayesvel.recording.gather import Gather, check_gather, in_units, one_value
 STATIONS = ["source_x", "source_y", "receiver_x", "receiver_y"]
 
 
+def vertex(before: np.ndarray, top: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where a parabola through three samples turns, in samples from the middle one."""
+    return (before - after) / (2 * (before - 2 * top + after) - 1e-30)
+
+
 def _peaks(trace: np.ndarray) -> np.ndarray:
     """The fractional sample of each peak above the trace's median."""
     changes = np.flatnonzero(np.diff(trace))
@@ -21,8 +26,8 @@ def _peaks(trace: np.ndarray) -> np.ndarray:
     turns = rising[:-1] & ~rising[1:]
     first, last = changes[:-1][turns] + 1, changes[1:][turns]
     before, top, after = trace[first - 1], trace[first], trace[last + 1]
-    # The top of a parabola through three samples, or the middle of a clipped peak.
-    shift = np.where(first == last, (before - after) / (2 * (before - 2 * top + after)), 0)
+    # A clipped peak is taken at its middle.
+    shift = np.where(first == last, vertex(before, top, after), 0)
     return ((first + last) / 2 + shift)[top > np.median(trace)]
 
 

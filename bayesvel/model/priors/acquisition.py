@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.names import Key
-from bayesvel.core.units import FREQUENCY, LENGTH, TIME
-from bayesvel.model.guess import SOUND_SPEED, air_velocity
+from bayesvel.core.units import FREQUENCY, LENGTH, SOUND_SPEED, TIME
+from bayesvel.model.guess import air_velocity
 from bayesvel.model.problem import Problem
 from bayesvel.picks.cells import list_rows
 from bayesvel.survey.options import Systematic

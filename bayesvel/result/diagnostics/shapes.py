@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvel.core.errors import Notice
-from bayesvel.core.units import VELOCITY
-from bayesvel.model.guess import SOUND_SPEED, Guesses, line
+from bayesvel.core.units import SOUND_SPEED, VELOCITY
+from bayesvel.model.guess import Guesses, line
 
 _FEWEST = 5  # distances on one side of a shot
 _MOST_SIDES = 24
