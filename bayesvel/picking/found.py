@@ -33,7 +33,7 @@ class Found(NamedTuple):
             clock = timing.by_merged_waves(section, self.pulse, next(iter(lags.values())))
         return timing.with_delays(section, clock, lags) if self.direct or self.pulse else clock
 
-    def semblance(self, picked: list[Event]) -> Semblance | None:
+    def semblance(self, echoes: list[Event], unfit: LeftOut) -> Semblance | None:
         if self.scan is None or not self.scan.semblance.size:
             return None
 
@@ -41,7 +41,8 @@ class Found(NamedTuple):
             curves = [event.curve for event in events if "vertical" in event.free]
             return np.reshape([(c.velocity, c.delay + 2 * c.vertical) for c in curves], (-1, 2))
 
-        left_out = [event for event, _ in self.left_out if event not in picked]
+        picked = [event for event in echoes if event not in dict(unfit)]
+        left_out = [event for event, _ in self.left_out + unfit if event not in picked]
         times = self.start.delay + self.scan.times
         return Semblance(
             self.scan.velocities, times, self.scan.semblance, places(picked), places(left_out)

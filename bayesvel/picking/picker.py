@@ -218,4 +218,4 @@ def _events(
     ]
     hint = "No reflection is picked. For the first arrivals instead, give first_breaks=True."
     notes = [] if section.radar or section.profile or echoes or places else [hint]
-    return _Events(tables, clock, empty + tops, notes, found.semblance(echoes))
+    return _Events(tables, clock, empty + tops, notes, found.semblance(echoes, unfit))

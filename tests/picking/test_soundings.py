@@ -166,5 +166,6 @@ def test_a_ground_waves_ringing_is_no_reflection_unless_it_is_asked_for(seed):
     scoring, record = benchmark("picking"), benchmark("lookalikes").make("weak", seed)
     found = scoring.picked(record)
     assert labels(found) == ["air", "ground"]
+    assert not found._semblance.picked.size
     (place,) = found.left_out[found.left_out["why"].str.contains("in step")].iloc[:, :2].to_numpy()
     assert "R1" in set(scoring.picked(record, near=tuple(place)).picks["event"])
