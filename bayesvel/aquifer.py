@@ -6,15 +6,15 @@ With one seed, a quantity gets the same draws in every function.
 """
 
 import re
-import zlib
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from bayesvel.core.errors import InputError
-from bayesvel.core.units import LENGTH, LENGTH_UNITS, NUMBER, VELOCITY, Dimension, unit_symbol
-from bayesvel.survey.synthetic import pair, span, unit_of
+from bayesvel.core.units import LENGTH_UNITS, unit_symbol
+from bayesvel.survey.synthetic import unit_of
+from bayesvel.survey.uncertain import quantity_draws, sample
 
 if TYPE_CHECKING:
     from bayesvel.workflow.result import Result
@@ -22,41 +22,6 @@ if TYPE_CHECKING:
 __all__ = ["drawdown", "probability_sustained", "saturated_thickness", "volume"]
 
 _DRAWS = 4000  # where the thickness is text, and so brings no draws of its own
-_KINDS: dict[str, tuple[Dimension, str]] = {
-    "area": ((2, 0), "2 ha"),
-    "porosity": (NUMBER, "25 %"),
-    "rate": ((3, -1), "3 L/s"),
-    "conductivity": (VELOCITY, "7e-5 m/s"),
-}
-
-
-def _sample(key: str, text: object, shape: tuple[int, ...], seed: int) -> np.ndarray:
-    dimension = _KINDS[key][0] if key in _KINDS else LENGTH
-    generator = np.random.default_rng([seed, zlib.crc32(key.encode())])
-    if len(parts := re.split(r"±|\+/-", str(text))) == 2:
-        mean, sd = pair(key, parts[0], parts[1], dimension)
-        if mean <= 0 or sd <= 0:
-            raise InputError(f"{key}: both numbers in {text!r} must be above zero")
-        variance = np.log1p((sd / mean) ** 2)
-        return generator.lognormal(np.log(mean) - variance / 2, np.sqrt(variance), shape)
-    lower, upper = span(key, text, dimension)
-    if lower < 0 or (lower == 0 and key not in ("reserve", "water_table")):
-        raise InputError(f"{key}: {text!r} must be above zero")
-    if key == "conductivity":
-        return np.exp(generator.uniform(np.log(lower), np.log(upper), shape))
-    return generator.uniform(lower, upper, shape)
-
-
-def _draws(like: xr.DataArray, seed: int, **quantities: object) -> list[np.ndarray]:
-    """Each quantity in metres and seconds, with a value for every draw of `like`."""
-    values = []
-    for key, text in quantities.items():
-        try:
-            values.append(_sample(key, text, like.shape, seed))
-        except InputError as error:
-            example = f'; for example "{_KINDS[key][1]}"' if key in _KINDS else ""
-            raise InputError(f"{error}{example * (';' not in str(error))}") from None
-    return values
 
 
 def _labelled(like: xr.DataArray, values: np.ndarray, name: str, unit: str) -> xr.DataArray:
@@ -69,7 +34,7 @@ def _thickness(given: xr.DataArray | str, seed: int) -> tuple[xr.DataArray, str]
         if not isinstance(given, str):
             raise InputError('thickness: give what saturated_thickness returns, or "10.7 m"')
         unit = unit_symbol(unit_of(re.split(r"±|\+/-", given)[-1])) or "m"
-        return xr.DataArray(_sample("thickness", given, (_DRAWS,), seed), dims="draw"), unit
+        return xr.DataArray(sample("thickness", given, (_DRAWS,), seed), dims="draw"), unit
     unit = unit_symbol(str(given.attrs.get("units"))) or ""
     if unit not in LENGTH_UNITS:
         raise InputError('thickness has no unit of length; set its attrs["units"], such as "m"')
@@ -97,7 +62,7 @@ def saturated_thickness(
             raise InputError(f"no event {label!r} has a depth; choose from {list(units)}")
     depth, unit = result.draws("depth", base), units[base]
     if measured:
-        top = _draws(depth, seed, water_table=water_table)[0] / LENGTH_UNITS[unit]
+        top = quantity_draws(depth, seed, water_table=water_table)[0] / LENGTH_UNITS[unit]
     else:
         top = result.draws("depth", water_table).to_numpy()
     thickness = depth.to_numpy() - top
@@ -120,7 +85,7 @@ def volume(
         seed: Of the draws for ranges and errors.
     """
     metres, unit = _thickness(thickness, seed)
-    extent, share = _draws(metres, seed, area=area, porosity=porosity)
+    extent, share = quantity_draws(metres, seed, area=area, porosity=porosity)
     if np.mean(share > 1) > 0.01:
         raise InputError(f'porosity: {porosity!r} reaches above 1; write it like "25 %"')
     water = metres.to_numpy() * extent * share.clip(max=1)
@@ -129,7 +94,7 @@ def volume(
 
 def _squared_level(metres: xr.DataArray, seed: int, **well: object) -> np.ndarray:
     """Dupuit's h² = H² − Q ln(R / r) / (π K), which is negative where the well runs dry."""
-    rate, conductivity, reach, distance = _draws(metres, seed, **well)
+    rate, conductivity, reach, distance = quantity_draws(metres, seed, **well)
     logarithm = np.log(reach / distance).clip(0)
     return metres.to_numpy() ** 2 - rate * logarithm / (np.pi * conductivity)
 
@@ -183,7 +148,7 @@ def probability_sustained(
     """
     metres, _ = _thickness(thickness, seed)
     reach = {"radius_of_influence": radius_of_influence, "well_radius": well_radius}
-    outer, inner, least = _draws(metres, seed, **reach, reserve=reserve)
+    outer, inner, least = quantity_draws(metres, seed, **reach, reserve=reserve)
     if (outer <= inner).any():
         raise InputError("radius_of_influence must be larger than well_radius")
     squared = _squared_level(metres, seed, rate=rate, conductivity=conductivity, **reach)

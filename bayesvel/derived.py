@@ -19,8 +19,10 @@ from bayesvel.core.units import (
 )
 from bayesvel.forward.closed import descent_depth, descent_time
 from bayesvel.result.record import QUANTILES
-from bayesvel.result.text import quoted_place, quoted_rows
+from bayesvel.result.section import Section
+from bayesvel.result.text import quoted_place
 from bayesvel.result.velocities import Velocities
+from bayesvel.survey.uncertain import quantity_draws
 from bayesvel.workflow.result import Result
 
 __all__ = [
@@ -66,6 +68,7 @@ def _profile(result: Result, x: np.ndarray) -> list[tuple[np.ndarray, ...]]:
     if not layers and posterior["velocity"].ndim > 2:
         speed = own("average_velocity", None, None)
         return [(0 * speed, speed + np.inf, speed, 0 * speed)]
+    away = x - quoted_place(result._record)
     top = level = np.zeros((*posterior["velocity"].shape[:2], x.size))
     found: list[tuple[np.ndarray, ...]] = []
     for layer in layers or [None]:
@@ -78,7 +81,7 @@ def _profile(result: Result, x: np.ndarray) -> list[tuple[np.ndarray, ...]]:
         if np.isinf(level).all():
             last = mean
             break
-        base = np.maximum(level + x * np.tan(np.radians(own("dip", layer, 0.0))), top)
+        base = np.maximum(level + away * np.tan(np.radians(own("dip", layer, 0.0))), top)
         found.append((top, base - top, first, (last - first) / np.maximum(base - top, 1e-100)))
         top = base
     return [*found, (top, top + np.inf, last, 0 * top)]
@@ -138,24 +141,70 @@ def time_to_depth(result: Result, times: Any, *, x: Any = None) -> xr.DataArray:
     )
 
 
-def _quoted_depth(result: Result, of: str) -> np.ndarray:
-    """Under dip, within the spread."""
-    depth, dips = result.draws("depth", of).to_numpy(), result.posterior.get("dip")
-    if dips is None or of not in dips[dips.dims[2]]:
+def _horizon_deeper(result: Result, name: str, depth: float) -> pd.Series:
+    """From each station's band, whose logarithm has Student's tails on either side."""
+    from scipy import stats
+
+    from bayesvel.model.distributions import TAILS
+
+    horizon = next(each for each in result._record["horizons"] if each["name"] == name)
+    table = Section(result).table
+    table = table[(table["of"] == horizon["of"]) & (table.get("line", "") == horizon["line"])]
+    edge = table["upper"].where(depth > table["median"], table["lower"])
+    with np.errstate(divide="ignore"):
+        bands = np.log(max(depth, 0) / table["median"]) / abs(np.log(edge / table["median"]))
+    chance = stats.t.sf(bands * stats.t.ppf(QUANTILES[-1], TAILS), TAILS)
+    return pd.Series(chance, pd.MultiIndex.from_frame(table[["segment", "x"]]), name="probability")
+
+
+def _between_stations(chances: pd.Series, x: float, name: str) -> float:
+    for _, segment in chances.groupby("segment"):
+        places = segment.index.get_level_values("x")
+        if places[0] - 1e-9 <= x <= places[-1] + 1e-9:
+            return float(np.interp(x, places, segment))
+    raise InputError(f"{name} was not followed at x = {x:.10g}, so it has no depth there")
+
+
+def _depth_draws(result: Result, of: str, x: float | None) -> np.ndarray:
+    depth, posterior = result.draws("depth", of).to_numpy(), result.posterior
+    if x is None:
         return depth
-    return depth + quoted_place(result._record) * np.tan(np.radians(result.draws("dip", of).values))
+    if of not in Section(result).labels:
+        raise InputError(f"{of} has one depth, so leave x out")
+    if "depth_at_station" in posterior:
+        stations = result.draws("depth_at_station", of)
+        if not stations["station"].min() <= x <= stations["station"].max():
+            raise InputError(f"x = {x:.10g} is beyond the line's stations")
+        return stations.interp(station=x).to_numpy()
+    if "dip" not in posterior:
+        return depth
+    slope = np.tan(np.radians(result.draws("dip", of).to_numpy()))
+    return depth + slope * (x - quoted_place(result._record))
 
 
-def probability_deeper(result: Result, of: str, depth: float | str) -> float:
+def probability_deeper(
+    result: Result, of: str, depth: float | str, *, x: float | str | None = None
+) -> Any:
     """The probability that a reflector or scatterer lies deeper than `depth`, such as "20 m".
+
+    For a horizon with no `x`, it is a Series of each station's probability, by x.
 
     Args:
         result: A fit.
         of: The label of an event or layer.
-        depth: Text with a unit, or a number in the picks' unit of length.
+        depth, x: Text with a unit, or numbers in the picks' unit of length. `x` is a place along
+            the line; by default the depth is the one that `summary` gives.
     """
-    draws = _quoted_depth(result, of)
-    return float(np.mean(draws[np.isfinite(draws)] > _own_units(result, depth, LENGTH)))
+    result.draws("depth", of)  # says so if it has none
+    limit = float(_own_units(result, depth, LENGTH))
+    place = None if x is None else float(_own_units(result, x, LENGTH))
+    if any(horizon["name"] == of for horizon in result._record.get("horizons", ())):
+        chances = _horizon_deeper(result, of, limit)
+        if place is None:
+            return chances.droplevel("segment")
+        return _between_stations(chances, place, of)
+    draws = _depth_draws(result, of, place)
+    return float(np.mean(draws[np.isfinite(draws)] > limit))
 
 
 def depth_to_velocity(result: Result, velocity: float | str) -> pd.DataFrame:
@@ -201,17 +250,25 @@ def water_content(
     Args:
         result: A fit of radar picks.
         method: "topp" or "crim".
-        porosity: A fraction of the volume.
+        porosity: A fraction of the volume, or text such as "30 %" or "25 to 35 %".
         grain_permittivity, water_permittivity: Relative to a vacuum's.
     """
     value = permittivity(result)
     if method == "topp":
         water = -5.3e-2 + 2.92e-2 * value - 5.5e-4 * value**2 + 4.3e-6 * value**3
     elif method == "crim":
-        if porosity is None or not np.all((porosity > 0) & (porosity < 1)):
+        pores = porosity
+        if isinstance(porosity, str):
+            pores = quantity_draws(value, 0, porosity=porosity)[0]
+        if pores is None or not np.all((pores > 0) & (pores < 1)):
             raise InputError(f"crim needs a porosity between 0 and 1, not {porosity!r}")
-        dry = (1 - porosity) * grain_permittivity**0.5 + porosity
+        dry = (1 - pores) * grain_permittivity**0.5 + pores
         water = (value**0.5 - dry) / (water_permittivity**0.5 - 1)
+        if ((water > pores).mean(("chain", "draw")) > 0.5).any():
+            warnings.warn(
+                "the velocity needs more water than the pores can hold; check the porosity",
+                stacklevel=2,
+            )
     else:
         raise InputError(f"{method!r} is no method; choose topp or crim")
     return water.rename("water_content")
@@ -247,7 +304,7 @@ def depth_table(result: Result, depths: Any = None) -> pd.DataFrame:
         depths: Text with a unit, or numbers in the picks' unit of length.
     """
     if depths is None:
-        rows = (row for row in quoted_rows(result._record) if row["name"] == "depth")
+        rows = (row for row in result._record["parameters"] if row["name"] == "depth")
         depths = np.linspace(0, max((row["median"] or 0 for row in rows), default=0), 101)
         result.draws("depth")  # says so if it has none
     depths, units = np.atleast_1d(_own_units(result, depths, LENGTH)), _units(result)

@@ -3,6 +3,7 @@ import os
 import pickle
 import re
 import runpy
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -56,6 +57,22 @@ def _checked_gradients():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Density, "__init__", make_and_check)
         yield
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """A command in an empty folder: its exit status, output and errors."""
+    from bayesvel import cli
+
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bayesvel", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command
 
 
 @pytest.fixture

@@ -4,16 +4,18 @@ import json
 import os
 import shutil
 import socket
+import ssl
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import MODELS, ROOT
+from support import FEW, MODELS, ROOT, codes
 
 import bayesvel as bv
 from bayesvel.batch import cluster, naming
@@ -25,6 +27,7 @@ from bayesvel.survey.survey import select
 
 distributed = pytest.importorskip("distributed")
 
+RESULTS = ROOT / "tests/data/faults/results"
 DEPTHS = {"a": 0.6, "A": 0.8, "../up": 1.0, "=$x^$": 1.2, "e": 1.4}
 # The quickest model to fit, since what is tested is the batch.
 OPTIONS = {"model": "diffraction", "separation": "0 m", "ground": "uniform", "noise": "white"}
@@ -150,11 +153,9 @@ def test_a_rerun_does_only_what_is_missing_or_changed(finished, remote):
     table = hyperbolas()
     table.loc[table["event"] == "a", "time_ns"] += 1
     table.to_csv("line.csv", index=False)
-    assert redone(bv.fit_many("line.csv", "out", scheduler=remote[0], **OPTIONS)) == {
-        "a",
-        "e",
-        "../up",
-    }
+    with pytest.warns(UserWarning, match="was kept as posterior.earlier-1.nc"):
+        batch = bv.fit_many("line.csv", "out", scheduler=remote[0], **OPTIONS)
+    assert redone(batch) == {"a", "e", "../up"}
     after = pd.read_csv("out/survey.csv").set_index("item")
     pd.testing.assert_frame_equal(after.drop("a"), before.drop("a"))
     assert after.loc["a", "median"].iloc[0] > before.loc["a", "median"].iloc[0]
@@ -212,6 +213,102 @@ def test_other_results_are_replaced_only_on_request(finished, remote):
         bv.fit_many("line.csv", "mine", **OPTIONS)
     with pytest.raises(bv.InputError, match="both an input and an output"):
         bv.fit_many("mine/survey.csv", "mine", overwrite=True, **OPTIONS)
+
+
+def test_an_edited_table_is_refused_and_a_file_of_the_user_s_stays(finished, remote):
+    for name in ("out/survey.csv", "out/e/summary.csv"):
+        before = Path(name).read_text()
+        Path(name).write_text(edited := before.replace("\n", ",checked\n"))
+        with pytest.raises(bv.InputError, match=rf"{Path(name).name} (was edited|already exists)"):
+            bv.fit_many("line.csv", "out", **OPTIONS)
+        assert Path(name).read_text() == edited
+        Path(name).write_text(before)
+    Path("out/e/section.csv").write_text("mine")
+    options = OPTIONS | {"events": "e", "seed": 2, "overwrite": True}
+    with pytest.warns(UserWarning, match=r"section\.csv was kept"):
+        assert redone(bv.fit_many("line.csv", "out", scheduler=remote[0], **options)) == {"e"}
+    assert Path("out/e/section.csv").read_text() == "mine"
+
+
+def test_corrected_pegs_move_a_target(tmp_path, remote):
+    options = {"model": "diffraction", "separation": "0.1 m", "scheduler": remote[0], "draws": FEW}
+    for pegs, place in (("pegs", [500_002, 99.4]), ("pegs_corrected", [500_032, 111.4])):
+        bv.fit_many(RESULTS / "pipe.csv", tmp_path, stations=RESULTS / f"{pegs}.csv", **options)
+        target = pd.read_csv(tmp_path / "D1/targets.csv").iloc[0]
+        assert target[["easting", "elevation"]].tolist() == pytest.approx(place, abs=0.1)
+
+
+def test_a_site_is_one_item_that_depends_on_each_line_s_pegs(tmp_path, remote):
+    folder = shutil.copytree(RESULTS.with_name("places"), tmp_path / "site")
+    batch = bv.fit_many(folder / "site.toml", scheduler=remote[0], draws=FEW)
+    assert set(batch["site"].section()["line"]) == {"shelf", "shelf_beside"}
+    before = items_of(folder / "site.toml")["site"].fingerprint
+    pegs = folder / "shelf_beside_pegs.csv"
+    pegs.write_text(pegs.read_text().replace("1089169", "1089159"))
+    assert items_of(folder / "site.toml")["site"].fingerprint != before
+
+
+def test_each_line_s_item_gets_its_own_probes():
+    line = pd.read_csv(RESULTS / "north.csv")
+    probes = pd.DataFrame({"line": ["a", "b", "b"], "x_m": [5, 6, 7], "depth_m": 1.8})
+    options = {"model": "horizon", "separation": "0 m", "boreholes": probes}
+    items = items_of(pd.concat([line.assign(line="a"), line.assign(line="b")]), **options)
+    assert [len(item.options["priors"]["H1"]) for item in items.values()] == [1, 2]
+
+
+def test_a_worker_in_another_folder_gets_the_recording(tmp_path, remote, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/data/release-0.3.0/line", tmp_path / "line"))
+    options = {"boreholes": "bog/probes.csv", "draws": FEW, "reports": True}
+    batch = bv.fit_many("base.toml", "out", scheduler=remote[0], **options)
+    assert "recording-unread" not in codes(batch["base"])
+    assert "traces are stretched" in Path("out/base/report.html").read_text("utf-8")
+
+
+def test_nobody_without_its_credentials_can_join_a_default_batch(monkeypatch):
+    import dask
+    import psutil
+
+    def listening(process):
+        own = process.net_connections("tcp")
+        return {each.laddr for each in own if each.status == psutil.CONN_LISTEN}
+
+    me = psutil.Process()
+    others, before = set(me.children(recursive=True)), listening(me)
+    # A site that insists on encryption must be able to run it too.
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION", "True")
+    insisting = dask.config.set({"distributed.comm.require-encryption": True})
+    with ExitStack() as stack:
+        with insisting:
+            client = stack.enter_context(cluster.connect(None, 1, print)).client
+        client.wait_for_workers(1, timeout=120)
+        assert client.submit(abs, -2).result() == 2
+        scheduler = client.scheduler.address
+        strangers = [
+            (scheduler.replace("tls://", "tcp://"), None),
+            (scheduler, distributed.Security.temporary()),
+        ]
+        for address, security in strangers:
+            with pytest.raises(OSError):
+                distributed.Client(address, security=security, timeout=1, set_as_default=False)
+
+        (worker,) = client.scheduler_info()["workers"].items()
+        addresses = scheduler, worker[0], worker[1]["nanny"]
+        family = set(me.children(recursive=True)) - others
+        ports = listening(me).union(*map(listening, family)) - before
+        assert {f"tls://{ip}:{port}" for ip, port in ports} == set(addresses)  # and no dashboard
+
+        # Nor does trusting the scheduler help a stranger who has no certificate to show.
+        trusting = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        trusting.check_hostname, trusting.verify_mode = False, ssl.CERT_NONE
+        for port in ports:
+            with socket.create_connection(port, 30) as raw, suppress(ssl.SSLError, ConnectionError):
+                assert trusting.wrap_socket(raw).recv(1) == b""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="quotas are Linux's")
+def test_workers_are_counted_within_a_container_s_quota(monkeypatch):
+    monkeypatch.setattr("dask.system._try_extract_cgroup_cpu_quota", lambda: (50_000, 100_000))
+    assert cluster.usable_cores() == 1
 
 
 def test_dask_is_needed_only_when_there_is_work(finished, monkeypatch):

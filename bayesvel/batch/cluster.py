@@ -1,7 +1,8 @@
-"""A Dask cluster: the user's, or one started on loopback for the length of the batch."""
+"""A Dask cluster: the user's, or a private one on loopback for the length of the batch."""
 
 import logging
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -10,11 +11,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesvel.core.errors import InputError
 
 LOOPBACK = "127.0.0.1"
+CREDENTIALS = "credentials"
 _CONNECT_SECONDS = 15
 _PATIENCE = 300  # seconds without a local worker
 _UNREMARKED = 5  # seconds without a remote one
@@ -39,10 +42,17 @@ def check_choice(scheduler: Any, workers: int | None) -> None:
 
 
 def require_dask() -> None:
-    if find_spec("distributed") is None:
+    if find_spec("distributed") is None or find_spec("cryptography") is None:
         raise InputError(
             'a batch needs Dask distributed. In the checkout, run: pip install ".[batch]"'
         )
+
+
+def usable_cores() -> int:
+    """Within a container's quota, and the cores that this process may use."""
+    from dask.system import cpu_count
+
+    return cpu_count()
 
 
 @contextmanager
@@ -69,10 +79,12 @@ def _listen(stream: Any, last: deque[str], say: Say) -> None:
 
 
 @contextmanager
-def _workers(address: str, count: int, say: Say) -> Iterator[Callable[[float], None]]:
+def _workers(cluster: Any, count: int, say: Say) -> Iterator[Callable[[float], None]]:
     last: deque[str] = deque(maxlen=5)
     with tempfile.TemporaryDirectory(prefix="bayesvel-", ignore_cleanup_errors=True) as scratch:
-        arguments = [address, str(count), scratch, str(os.getpid())]
+        # Only this account can open that folder, whereas any can read a command line.
+        Path(scratch, CREDENTIALS).write_bytes(pickle.dumps(cluster.security))
+        arguments = [cluster.scheduler_address, str(count), scratch, str(os.getpid())]
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "bayesvel.batch.nannies", *arguments],
             stdin=subprocess.DEVNULL,
@@ -118,15 +130,17 @@ def _local(count: int, say: Say) -> Iterator[Cluster]:
         LocalCluster(
             n_workers=0,
             host=LOOPBACK,
-            protocol="tcp://",
+            protocol="tls://",
+            security=True,  # temporary keys, since whoever joins a cluster can run code on it
             scheduler_port=0,
             silence_logs=False,
             # Even without a dashboard Dask opens a web port, by default to the whole network.
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
         ) as cluster,
-        _workers(cluster.scheduler_address, count, say) as check,
+        _workers(cluster, count, say) as check,
         Client(cluster, set_as_default=False) as client,
     ):
+        cluster.loop.add_callback(cluster.scheduler.http_server.stop)
         yield Cluster(client, check)
 
 

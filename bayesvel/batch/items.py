@@ -1,6 +1,5 @@
 """Divide the input into items, each with its own picks, options and seed."""
 
-import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -16,8 +15,10 @@ import pandas as pd
 from bayesvel.batch import naming
 from bayesvel.core.cache import source_digest
 from bayesvel.core.errors import InputError
+from bayesvel.core.files import checksum
 from bayesvel.picks import Picks
 from bayesvel.recording.radar import SUFFIXES
+from bayesvel.survey.inputs import input_files, named_files
 from bayesvel.survey.modelfile import read_input, read_spec
 from bayesvel.survey.options import Spec
 from bayesvel.survey.survey import gather_labels, select
@@ -29,8 +30,7 @@ _FEWEST = 3  # picks in a typical shot, below which the sources are those of a m
 
 @cache
 def _file_digest(path: Path, *_: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return checksum(path)
 
 
 def _recording_digests(named: Any) -> list[str]:
@@ -70,6 +70,7 @@ class Item:
             units,
             dict(picks.kinds),
             columns,
+            [picks._bearing, picks._pegs, picks._lines],
         ]
         return naming.digest(json.dumps(facts, sort_keys=True, default=str))
 
@@ -108,9 +109,18 @@ def list_sources(given: Any) -> list[Source]:
     ]
 
 
+def source_files(sources: list[Source], options: Mapping[str, Any]) -> set[Path]:
+    """Every file that the batch reads."""
+    files = set(named_files(*(source.content for source in sources)))
+    for source in sources:
+        with suppress(InputError):  # its item fails, and says why
+            files.update(input_files(source.content, options))
+    return files
+
+
 def _division(picks: Picks, spec: Spec, kinds: Mapping[str, str]) -> str:
     """What a lone file most likely holds many of."""
-    if spec.model == "lateral":
+    if spec.model == "lateral" or spec.lines:
         return "file"
     if picks.content == "traveltimes" and "diffraction" in kinds.values():
         return "hyperbola"
@@ -148,13 +158,25 @@ def _hyperbolas(
             yield label, pd.concat([own, others[~elsewhere]])
 
 
-def _options(spec: Spec, key: str, absent: set[str]) -> dict[str, Any]:
-    """The options of one item, without what they say of the events of other items."""
+def _on_lines(value: Any, lines: set[str]) -> Any:
+    """One entry of the priors, without the boreholes of other lines."""
+    if not isinstance(value, list):
+        return value
+    return [
+        table
+        for table in value
+        if not isinstance(table, Mapping) or "line" not in table or table["line"] in lines
+    ]
+
+
+def _options(spec: Spec, key: str, absent: set[str], lines: set[str]) -> dict[str, Any]:
+    """The options of one item, without what they say of the events and lines of other items."""
     options = spec.model_dump(exclude_defaults=True, exclude=_SPENT)
     priors = {
-        name: value
+        name: own
         for name, value in options.pop("priors", {}).items()
         if not (name in absent and isinstance(value, Mapping | list))
+        if (own := _on_lines(value, lines) if any(lines) else value) != []
     }
     layers = {k: v for k, v in options.pop("event_layers", {}).items() if k not in absent}
     options |= {k: v for k, v in (("priors", priors), ("event_layers", layers)) if v}
@@ -173,6 +195,8 @@ def _selection(whole: pd.DataFrame, rows: pd.DataFrame, picks: Picks) -> dict[st
 def _divide(source: Source, by: str | None, alone: bool, options: Mapping[str, Any]) -> list[Item]:
     picks, spec = read_input(source.content, options)
     table, kinds = select(picks, spec)
+    if spec.lines and by not in (None, "file"):
+        raise InputError("its `lines` are one fit; give their own model files to fit them apart")
     by = by or (_division(picks, spec, kinds) if alone else "file")
     if by == "file":
         parts: Any = [("", table)]
@@ -184,7 +208,9 @@ def _divide(source: Source, by: str | None, alone: bool, options: Mapping[str, A
         own = {event: kinds[event] for event in sorted(events)} if "time" in rows else {}
         label = part if part and alone else "/".join(filter(None, (source.label, part)))
         subset = replace(picks, table=rows.reset_index(drop=True), kinds=own)
-        settings = _options(spec, part or source.stem, kinds.keys() - events)
+        if len(lines := set(rows["gather"])) == 1 and picks._lines:
+            subset = replace(subset, _pegs=picks._lines.get(*lines), _lines={})
+        settings = _options(spec, part or source.stem, kinds.keys() - events, lines)
         if "position" in rows and rows["position"].isna().all():  # the gather of a joint table
             settings.pop("separation", None)
         items.append(Item(label, subset, settings | _selection(picks.table, rows, subset)))

@@ -6,14 +6,18 @@ script is never run twice and needs no `__main__` guard.
 
 import asyncio
 import os
+import pickle
 import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 import psutil
+from distributed import Nanny, Worker
 
-from bayesvel.batch.cluster import LOOPBACK
+from bayesvel.batch.cluster import CREDENTIALS, LOOPBACK
 
 _SETTINGS = {
     "distributed.worker.profile.enabled": False,
@@ -21,13 +25,21 @@ _SETTINGS = {
 }
 
 
+class _Worker(Worker):
+    def start_http_server(self, *arguments: Any, **keywords: Any) -> None:
+        """Dask has no way to leave its web port out, so it is closed at once."""
+        super().start_http_server(*arguments, **keywords)
+        self.http_server.stop()
+
+
 async def _keep_one(address: str, scratch: str) -> None:
     """A nanny restarts a worker that dies. One whose worker was told to stop is replaced."""
-    from distributed import Nanny
-
+    security = pickle.loads(Path(scratch, CREDENTIALS).read_bytes())
     while True:
         nanny = await Nanny(
             address,
+            security=security,
+            worker_class=_Worker,
             nthreads=1,
             memory_limit=0,  # with no data to spill, a worker paused for memory would never go on
             host=LOOPBACK,

@@ -4,31 +4,16 @@ import shutil
 import tempfile
 import weakref
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from bayesvel.batch import cluster, folders, work
 from bayesvel.batch.dispatch import dispatch
-from bayesvel.batch.items import Item, list_sources, make_items, obstacle
+from bayesvel.batch.items import Item, list_sources, make_items, obstacle, source_files
 from bayesvel.batch.progress import say, show_progress
 from bayesvel.batch.survey import Batch, entry, survey_files
 from bayesvel.core.errors import InputError
-from bayesvel.core.files import check_free
 from bayesvel.core.places import user_path
-
-
-def _current(out: Path, items: list[Item], overwrite: bool) -> set[Item]:
-    """The items whose saved results stand. Refuses to go on if another result would be lost."""
-    states = {item: folders.state(out / item.folder, item) for item in items if not item.error}
-    for item, state in states.items():
-        if state == "foreign" and not overwrite:
-            raise InputError(
-                f"{out / item.folder} holds a result that this batch did not write. Move it, "
-                "choose another --out, or replace it with --overwrite (overwrite=True in Python)"
-            )
-        if state != "current":
-            check_free(out / item.folder, (), overwrite)
-    return {item for item, state in states.items() if state == "current"}
+from bayesvel.result.pages import REPORT
 
 
 def _screen(items: list[Item], current: set[Item]) -> None:
@@ -48,40 +33,42 @@ def _name_failure(item: Item) -> None:
 
 
 def _run(
-    out: Path,
+    output: folders.Output,
     items: list[Item],
     scheduler: Any,
     workers: int | None,
     reports: bool,
-    overwrite: bool,
     progress: bool | None,
 ) -> Batch:
-    from bayesvel.core.machine import available_cores
+    out = output.path
 
     def job(item: Item) -> work.Job:
         if item in current:
             return work.report_job(out / item.folder)
-        return work.Job(item.picks, item.options, reports)
+        return work.fit_job(item, reports)
 
-    current = _current(out, items, overwrite)
+    readable = [item for item in items if not item.error]
+    for item in readable:
+        output.check_item(item)
+    current = set(filter(output.is_current, readable))
     _screen(items, current)
-    done = {i for i in current if not reports or (out / i.folder / folders.REPORT).exists()}
+    done = {i for i in current if not reports or (out / i.folder / REPORT).exists()}
     due = [item for item in items if item.error is None and item not in done]
     for item in items:
         _name_failure(item)
     if due:
         cluster.require_dask()
+        workers = min(workers or cluster.usable_cores(), len(due))
         with (
             show_progress(progress, len(items) - len(due), len(items)) as advance,
-            cluster.connect(scheduler, min(workers or available_cores(), len(due)), say) as pool,
+            cluster.connect(scheduler, workers, say) as pool,
         ):
-            folders.clear_survey(out)
+            output.clear_survey()
             for item, outcome in dispatch(pool, due, job):
                 item.error = outcome.error
                 if outcome.files:
-                    _current(out, [item], overwrite)  # hours may have passed since the first look
                     try:
-                        folders.save_item(out / item.folder, item, outcome.files)
+                        output.save_item(item, outcome.files)
                     except (InputError, OSError) as error:
                         item.error = str(error)
                 _name_failure(item)
@@ -115,7 +102,7 @@ def fit_many(
         workers: Processes in the local cluster; by default one a core.
         scheduler: The address of an existing cluster, or a `distributed.Client`.
         reports: Also write each item's report.html.
-        overwrite: Allow results that the batch did not write to be replaced.
+        overwrite: Allow files that were edited, or that the batch did not write, to be replaced.
         progress: Show progress; by default only on a terminal or in a notebook.
         **options: As for `fit`. Each item's seed is made from `seed` and its own label.
 
@@ -124,14 +111,12 @@ def fit_many(
     """
     cluster.check_choice(scheduler, workers)
     listed = list_sources(sources)
-    if out is not None:
-        out = user_path(out)
-        paths = [user_path(s.content) for s in listed if isinstance(s.content, str | PathLike)]
-        folders.check_survey(Path(out), paths, overwrite)
-    items = make_items(listed, by, options)
-    folder = Path(tempfile.mkdtemp(prefix="bayesvel-") if out is None else out)
+    folder = user_path(tempfile.mkdtemp(prefix="bayesvel-") if out is None else out)
+    output = folders.Output(folder, overwrite, source_files(listed, options))
     try:
-        batch = _run(folder, items, scheduler, workers, reports, overwrite, progress)
+        output.check_survey()
+        items = make_items(listed, by, options)
+        batch = _run(output, items, scheduler, workers, reports, progress)
     except BaseException:
         if out is None:
             shutil.rmtree(folder, ignore_errors=True)
@@ -139,5 +124,5 @@ def fit_many(
     if out is None:
         weakref.finalize(batch, shutil.rmtree, folder, ignore_errors=True)
     else:
-        folders.save_survey(folder, survey_files(batch))
+        output.save_survey(survey_files(batch))
     return batch

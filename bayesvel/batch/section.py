@@ -71,7 +71,6 @@ def _line(entries: Sequence[Entry], unit: str) -> Line:
 def _points(entry: Entry, place: float, line: Line, unit: str) -> Iterator[Point]:
     rows = [row for row in entry["parameters"] if row["median"] is not None]
     scatterers = {row["of"]: row["median"] for row in rows if row["name"] == "x"}
-    # The plain depth of a dipping interface is at x = 0, which may be far from this item.
     dipping = {row["of"] for row in rows if row["name"] == "depth_at_shot"}
     scale = _scale(entry, unit)
     for row in rows:

@@ -3,15 +3,21 @@
 import pickle
 import tempfile
 import threading
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesvel import __version__
-from bayesvel.batch.folders import REPORT
+from bayesvel.batch.items import Item
 from bayesvel.core.cache import source_digest
 from bayesvel.core.errors import InputError
 from bayesvel.picks import Picks
+from bayesvel.recording.excerpt import kept_recording
+from bayesvel.result.pages import REPORT, write_page
 from bayesvel.result.storage import FILES, POSTERIOR_FILE
+from bayesvel.survey.modelfile import read_input
+from bayesvel.survey.survey import make_survey
 
 # Someone else's worker may run several threads; importing, HDF5 and plotting want only one.
 _one_thread = threading.Lock()
@@ -48,7 +54,7 @@ def _fill(folder: Path, job: Job) -> None:
         if job.report:
             from bayesvel.view.report import render_report
 
-            (folder / REPORT).write_text(render_report(result), encoding="utf-8")
+            write_page(folder / REPORT, render_report(result))
 
 
 def release() -> str:
@@ -69,6 +75,16 @@ def fit_item(version: str, packed: bytes) -> Outcome:
             message = describe(error)
         made = [name for name in FILES if (folder / name).exists()]
         return Outcome({name: (folder / name).read_bytes() for name in made}, message)
+
+
+def fit_job(item: Item, report: bool) -> Job:
+    """With the traces that its report shows, since the worker may not see the recording."""
+    picks = item.picks
+    if picks is not None and item.options.get("recording"):
+        with suppress(InputError):  # the worker meets it too, and reports it against this item
+            survey = make_survey(*read_input(picks, item.options))
+            picks = replace(picks, _excerpt=kept_recording(survey))
+    return Job(picks, item.options, report)
 
 
 def report_job(folder: Path) -> Job:

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from typing import Annotated, Any
 
 import typer
@@ -76,6 +77,7 @@ def main() -> None:
             setattr(sys, name, stream)
         if hasattr(stream, "reconfigure"):  # a console's code page may lack a label's letters
             stream.reconfigure(errors="replace")
+    warnings.formatwarning = lambda message, *_, **__: f"bayesvel: {message}\n"
     try:
         app(prog_name="bayesvel")
     except (InputError, OSError) as error:

@@ -59,7 +59,7 @@ def batch(
     reports: Annotated[bool, typer.Option("--reports", help="Write each item's report.")] = False,
     as_json: Json = False,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace results that the batch did not write.")
+        bool, typer.Option("--overwrite", help="Replace edited files, and other results.")
     ] = False,
     **options: Any,
 ) -> None:

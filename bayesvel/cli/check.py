@@ -103,12 +103,14 @@ def check(
     **options: Any,
 ) -> None:
     """Show what was understood of a picks file, with a plot and no sampling."""
+    from bayesvel.survey.inputs import input_files
     from bayesvel.survey.modelfile import read_input
     from bayesvel.survey.survey import select
 
     if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot} should end in .png, .pdf or .svg")
-    picks, spec = read_input(one_source(files), keywords(options))
+    source, given = one_source(files), keywords(options)
+    picks, spec = read_input(source, given)
     found, chosen = _describe(picks, spec), select(picks, spec)[0]
     from bayesvel.view.sketch import draw_picks, sketch_picks
 
@@ -118,4 +120,5 @@ def check(
         else f"{_as_text(found)}\n\n{sketch_picks(picks, chosen)}"
     )
     if plot is not None:
-        write_files(plot.parent, {plot.name: draw_picks(picks, chosen).savefig}, overwrite)
+        writers = {plot.name: draw_picks(picks, chosen).savefig}
+        write_files(plot.parent, writers, overwrite, inputs=input_files(source, given))

@@ -2,9 +2,11 @@
 
 import io
 import json
+import os
 import shutil
 import sys
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -43,11 +45,12 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
     print(json.dumps(record, indent=1) if as_json else as_text(record))
 
 
-def _deliver(text: str, out: Path | None, overwrite: bool) -> None:
+def _deliver(text: str, out: Path | None, overwrite: bool, source: Path) -> None:
     if out is None:
         print(text, end="")
-    else:
-        write_files(out.parent, {out.name: lambda file: file.write_text(text, "utf-8")}, overwrite)
+        return
+    writers = {out.name: lambda file: file.write_text(text, "utf-8")}
+    write_files(out.parent, writers, overwrite, inputs=[source])
 
 
 def _as_csv(frame: Any) -> str:
@@ -79,12 +82,14 @@ def fit(
 ) -> None:
     """Fit picks: posterior velocities and depths, beside the classical answer."""
     from bayesvel.result import storage
+    from bayesvel.survey.inputs import input_files
     from bayesvel.workflow import fitting
 
+    source, given = one_source(files), keywords(options)
     if out is not None:
         out = user_path(out)
-        check_free(*storage.destination(out), overwrite)
-    result = fitting.fit(one_source(files), **keywords(options))
+        check_free(*storage.destination(out), overwrite, inputs=input_files(source, given))
+    result = fitting.fit(source, **given)
     try:
         if out is not None:
             _save(result, out, overwrite)
@@ -118,7 +123,7 @@ def simulate(
     picks = simulate_picks(model, seed=seed)
     for notice in picks.notices:
         print(notice.message, file=sys.stderr)
-    _deliver(_as_csv(picks.to_frame()), out, overwrite)
+    _deliver(_as_csv(picks.to_frame()), out, overwrite, user_path(model))
 
 
 def report(
@@ -129,6 +134,7 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw report.html again from a saved result, or one report of a site from several."""
+    from bayesvel.result import pages, storage
     from bayesvel.workflow.result import load
 
     paths = [user_path(path) for path in result]
@@ -136,12 +142,11 @@ def report(
         raise InputError("a report of several results needs a name, like --out site.html")
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("a result is given twice")
+    own_name = out is None
     if out is None:
-        own = paths[0] / "report.html" if paths[0].is_dir() else paths[0].with_suffix(".html")
-        out, overwrite = own, True
+        out = paths[0] / pages.REPORT if paths[0].is_dir() else paths[0].with_suffix(".html")
     elif (out := user_path(out)).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out} should end in .html")
-    check_free(out.parent, (out.name,), overwrite)
     # Each is named by as much of its path as tells it from the others, and no more.
     parts = [path.resolve().parts for path in paths]
     depth = next(k for k in count(1) if len({own[-k:] for own in parts}) == len(parts))
@@ -149,7 +154,12 @@ def report(
     loaded = dict(zip(names, map(load, paths), strict=True))
     from bayesvel.view.report import render_site
 
-    _deliver(render_site(loaded), out, overwrite)
+    writers = {out.name: partial(pages.write_page, page=render_site(loaded))}
+    if own_name and not overwrite:
+        pages.set_aside_unsealed(out)
+    ours = [out.name] if own_name and pages.is_unchanged(out) else []
+    inputs = [storage.saved_file(path) for path in paths]
+    write_files(out.parent, writers, overwrite, ours=ours, inputs=inputs)
     print(out)
 
 
@@ -160,8 +170,8 @@ def export(
         typer.Option(
             "--as",
             metavar="FORM",
-            help="depth: a table with quantiles. su: tnmo= and vnmo=. xyz, dxf or geojson: "
-            "interfaces and targets with their bounds.",
+            help="depth: a table with quantiles, or a horizon's section. su: tnmo= and vnmo=. "
+            "xyz, dxf or geojson: interfaces and targets with their bounds.",
         ),
     ] = "depth",
     out: OutFile = None,
@@ -171,17 +181,23 @@ def export(
     if kind not in ("depth", "su", "xyz", "dxf", "geojson"):
         raise InputError(f"--as {kind!r} is wrong: it should be depth, su, xyz, dxf or geojson")
     from bayesvel import derived
-    from bayesvel.result import exports
+    from bayesvel.result import exports, storage
+    from bayesvel.result.section import Section
     from bayesvel.workflow.result import load
 
+    def depths(loaded: "Result") -> str:
+        if (section := Section(loaded)).horizons:
+            return _as_csv(section.in_one_unit(section.table))
+        return _as_csv(derived.depth_table(loaded))
+
     forms: dict[str, Callable[[Any], str]] = {
-        "depth": lambda loaded: _as_csv(derived.depth_table(loaded)),
+        "depth": depths,
         "su": derived.nmo_function,
         "xyz": exports.as_xyz,
         "dxf": exports.as_dxf,
         "geojson": exports.as_geojson,
     }
-    _deliver(forms[kind](load(result)), out, overwrite)
+    _deliver(forms[kind](load(result)), out, overwrite, storage.saved_file(result))
 
 
 def _examples() -> dict[str, Path]:
@@ -209,7 +225,7 @@ def example(
         raise InputError(f"there is no example {name!r}; choose from {', '.join(examples)}")
     folder, files = user_path(folder or name), sorted(examples[name].iterdir())
     for file in files:
-        if (folder / file.name).exists():
+        if os.path.lexists(folder / file.name):
             raise InputError(f"{folder / file.name} already exists; choose another folder")
     folder.mkdir(parents=True, exist_ok=True)
     for file in files:

@@ -28,6 +28,7 @@ _READING: list[_Option] = [
 PLACE: list[_Option] = [
     ("stations", str, "FILE", "Pegs (x with elevation, easting and northing), or a GPS track."),
     ("crs", str, "CODE", "The reference system of the pegs, such as EPSG:32723."),
+    ("line", str, "NAME", "This line's name in tables of several; by default that of its file."),
 ]
 _SURVEY: list[_Option] = [
     ("model", str, "NAME", "layers (the default), diffraction, horizon, datum or lateral."),

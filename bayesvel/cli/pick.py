@@ -109,13 +109,15 @@ def pick(
 ) -> None:
     """Pick a recording automatically, and write a model file for fit."""
     from bayesvel.picking import picked, picker
+    from bayesvel.survey.inputs import named_files
 
     out, given = out.expanduser(), keywords(options)
-    check_free(out.parent, picked.output_names(out), overwrite)
+    files = [own for each in record for own in _matching(each)]
+    inputs = named_files(*files, given.get("stations"), given.get("shots"))
+    check_free(out.parent, picked.output_names(out), overwrite, inputs=inputs)
     if "traces" in given:
         given["traces"] = _traces(given["traces"])
     try:
-        files = [own for each in record for own in _matching(each)]
         found = picker.pick(files, near=near, horizon=horizon, **given)
         try:
             model = found.save(out, overwrite=overwrite)

@@ -68,6 +68,8 @@ DIMENSIONS: dict[str, Dimension] = {
     "correlation_length": LENGTH,
     "blunder_rate": NUMBER,
 }
+# Under dip these change along the line, and are given at one place.
+QUOTED = "depth", "thickness", "elevation", "t0", "rms_velocity", "average_velocity"
 NOISE = tuple(DIMENSIONS)[tuple(DIMENSIONS).index("pick_error") :]
 
 

@@ -42,6 +42,9 @@ _SPELLINGS = {
     for plural in ("", "s")
     if letter + symbol in LENGTH_UNITS | TIME_UNITS
 } | {"foot": "ft", "feet": "ft", "inch": "in", "inches": "in"}
+SURVEY_FOOT = re.compile(
+    r"(?i)(?<![a-z])((u\.?s\.?[ _-]?(survey)?|survey|s)[ _-]?f(ee|oo)?t|f(ee|oo)?t[ _-]?us)"
+)
 _ANGLE_UNITS = dict.fromkeys(("", "°", "º", "˚", "deg", "degree"), 1.0) | {"gon": 0.9}
 _ANGLE_UNITS |= dict.fromkeys(("rad", "radian"), math.degrees(1))
 _ANGLE_UNITS |= dict.fromkeys(("mrad", "milliradian"), math.degrees(1e-3))
@@ -61,6 +64,8 @@ def _registry() -> Any:
 
 def _symbol(text: str) -> str | None:
     name = text.strip().lower().replace("µ", "u").replace("μ", "u").removesuffix(".")
+    if SURVEY_FOOT.fullmatch(name):
+        return "ft"  # two millionths longer, which matters only to a map's coordinates
     return name if name in LENGTH_UNITS or name in TIME_UNITS else _SPELLINGS.get(name)
 
 

@@ -16,9 +16,11 @@ from bayesvel.inference.compiled import ModelGraph
 from bayesvel.model.builder import Builder, coordinate
 from bayesvel.model.marginals import normal, stacked
 from bayesvel.model.pieces.errors import PICKED
+from bayesvel.model.pieces.horizons import PROBES
 from bayesvel.model.problem import Role, Unknown
 
 TIMES, ERRORS = "predicted time", "error parameters"  # outputs that the model does not name
+PROBE_FIT = "probe mean", "probe scale"
 
 
 class Side(NamedTuple):
@@ -66,6 +68,8 @@ class Density:
             outputs |= dict(
                 zip((f"{name} mean", f"{name} sd"), model[name].owner.inputs[2:], strict=True)
             )
+        if PROBES in model.named_vars:
+            outputs |= zip(PROBE_FIT, model[PROBES].owner.inputs[3:], strict=True)
         self.outputs = list(outputs)
         with pytensor.config.change_flags(floatX="float64"):
             self._graph = ModelGraph(model, self.independent, shapes, list(outputs.values()))

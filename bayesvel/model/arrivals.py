@@ -97,8 +97,8 @@ class Arrivals:
         """Of these layers' bases in mid-spread. A scatterer's own depth is from the ground."""
         if self.layout.layers and "diffraction" in map(self.layout.kinds.get, map(str, labels)):
             return sparse_dot(np.tri(len(labels)), self.earth.of("thickness", labels))
-        depth = self.earth.of("depth", labels)
-        return depth + self._slopes(labels) * given(self.layout.centre) if self.dipping else depth
+        depth, away = self.earth.of("depth", labels), self.layout.centre - self.layout.quoted
+        return depth + self._slopes(labels) * given(away) if self.dipping else depth
 
     def _slopes(self, labels: Labels) -> Tensor:
         return pt.tan(pt.deg2rad(self.earth.of("dip", labels)))

@@ -29,11 +29,20 @@ def log_changes(earth: Earth, stack: Stack, stations: Stations) -> Tensor:
     return (trend + sparse_dot(basis, earth.at_nodes[COSINES])) * given(scale)
 
 
+def _zeros(earth: Earth, stack: Stack) -> Tensor:
+    """What each horizon's times count from. Its line may have its own clock, and its own delay."""
+    lines, labels, names = (
+        [getattr(horizon, field) for horizon in stack.horizons]
+        for field in ("line", "label", "name")
+    )
+    clock = earth.of("profile_time_zero", lines, earth.of("time_zero", lines))
+    delay = earth.of("delay", names, earth.of("delay", labels))
+    return clock + delay - given([horizon.late for horizon in stack.horizons])
+
+
 def depths(earth: Earth, stack: Stack, stations: Stations, height: float) -> Tensor:
     """Below the ground, for antennas at this `height` above it."""
-    clock = "profile_time_zero" if earth.has("profile_time_zero") else "time_zero"
-    zero = earth.shared(clock, 0.0) + earth.of("delay", stack.labels)
-    time = given(stations.time) - take(zero, stations.layer)[:, :, None]
+    time = given(stations.time) - take(_zeros(earth, stack), stations.horizon)[:, :, None]
     time = pt.maximum(time, given(0.05 * (stations.time - stack.zero)))
     velocity = take(earth.of("velocity", stack.labels), stations.layer.ravel())
     velocity *= pt.exp(log_changes(earth, stack, stations))

@@ -13,6 +13,7 @@ class Layout:
     layer_of: dict[str, int] = field(default_factory=dict)  # the base that an event meets
     hosts: dict[str, int] = field(default_factory=dict)
     datum: bool = False
+    quoted: float = 0.0  # the x at which dipping layers have their depths and thicknesses
     centre: float = 0.0  # distances stretch about this under dip,
     origin: list[float] = field(default_factory=lambda: [0.0, 0.0])  # and this for scatterers
     level: float | None = None  # the elevation of z = 0

@@ -22,6 +22,7 @@ class Stations(NamedTuple):
 
     time: np.ndarray  # by layer, as picked
     layer: np.ndarray  # by layer: itself, or the one that fills its place there
+    horizon: np.ndarray  # by layer: the number of the one that its time is from
     thicker: np.ndarray  # by layer: about the logarithm of its thickness over its usual one
     separation: np.ndarray
     distance: np.ndarray
@@ -142,9 +143,11 @@ class Stack:
         )
         share = np.interp(x, horizon.x, np.arange(horizon.x.size)) % 1
         between = (horizon.time[after] - horizon.time[after - 1]) * np.sqrt(share * (1 - share))
+        numbers = [self.horizons.index(present[k]) for k in layer]
         return Stations(
             ordered,
             np.repeat(layer, x.size).reshape(count, x.size),
+            np.repeat(numbers, x.size).reshape(count, x.size),
             np.array([self.thicker(k, each) for k, each in zip(layer, intervals, strict=True)]),
             horizon.separation[nearest],
             distance,
@@ -155,7 +158,7 @@ class Stack:
 
     def stations(self, places: Places) -> Stations:
         fields = zip(*(self._stations(*each) for each in places), strict=True)
-        return Stations(*(np.concatenate(own, axis=int(k < 3)) for k, own in enumerate(fields)))
+        return Stations(*(np.concatenate(own, axis=int(k < 4)) for k, own in enumerate(fields)))
 
 
 def _continued(

@@ -11,11 +11,14 @@ import pandas as pd
 from scipy import sparse
 
 from bayesvel.core.errors import InputError
-from bayesvel.core.units import VELOCITY
+from bayesvel.core.units import SOUND_SPEED, VELOCITY
 from bayesvel.picking.conditioning import FASTEST, FASTEST_SOIL, SLOWEST
 from bayesvel.picking.reciprocity import reciprocal_times
 from bayesvel.recording.shots import Shot
 from bayesvel.recording.spreads import SHOT_TABLE
+
+_SLOW_SOIL = 200.0  # m/s, which few soils are slower than
+_CRACK = 3.0  # ms that the sound of a blow lasts
 
 
 class Clocks(NamedTuple):
@@ -83,6 +86,44 @@ def check_velocities(shots: list[Shot], picks: pd.DataFrame) -> None:
                 f"the places are wrong, give length_unit=UNIT or {SHOT_TABLE}; if the times are, "
                 "give sample_interval=TIME or start_time=TIME"
             )
+
+
+def _sound_is_heard(shots: list[Shot], picks: pd.DataFrame) -> bool:
+    """Whether traces stir, ahead of their first breaks, just as sound in air would reach them."""
+    rises = []
+    for pick in picks.itertuples():
+        gather, arrives = shots[pick.shot].gather, pick.distance / _speed(shots, SOUND_SPEED)
+        trace = gather.amplitude[abs(shots[pick.shot].receivers - pick.rx).argmin()]
+        power, since = np.diff(trace) ** 2, gather.time[1:] - arrives
+        before, after = (power[abs(since - side * _CRACK / 2) < _CRACK / 2] for side in (-1, 1))
+        if arrives + _CRACK < pick.time and before.size and after.size:
+            rises.append(after.mean() > 4 * before.mean())
+    return bool(rises) and bool(np.mean(rises) > 0.5)
+
+
+def check_numbering(shots: list[Shot], picks: pd.DataFrame) -> list[str]:
+    """Receivers 1 apart may be station numbers, which would make the ground seem very slow.
+
+    Returns a caution if the picks cannot tell.
+    """
+    numbered = picks[[shots[number].numbered for number in picks["shot"]]]
+    if numbered.empty:
+        return []
+    unit = shots[0].gather.length_unit
+    near = numbered[numbered["distance"].between(2, 5)]
+    speed = (near["distance"] / near["time"]).median()
+    if speed < _speed(shots, _SLOW_SOIL):
+        if _sound_is_heard(shots, numbered):
+            return []
+        raise InputError(
+            f"the receivers are 1 {unit} apart, and the soil would be as slow as {1e3 * speed:.0f} "
+            f"{unit}/s, so those may be station numbers. Give the true spacing as "
+            f'trace_spacing=LENGTH, even if it is "1 {unit}"'
+        )
+    return [
+        f"The receivers are 1 {unit} apart. If those are station numbers, pick again with the true "
+        "trace spacing, since depths scale with it."
+    ]
 
 
 def _starts(shots: list[Shot], picks: pd.DataFrame) -> pd.DataFrame:

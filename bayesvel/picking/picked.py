@@ -16,6 +16,8 @@ from bayesvel.core.errors import InputError
 from bayesvel.core.files import check_free, write_files
 from bayesvel.picking.timing import Timing
 from bayesvel.picks import write_csv
+from bayesvel.picks.side_tables import Stated
+from bayesvel.picks.stations import Stations, Traces, read_stations
 from bayesvel.recording.filters import dominant_period
 from bayesvel.recording.gather import Gather
 from bayesvel.result.text import printable
@@ -69,6 +71,7 @@ class Picked:
     # Those that could be followed, with `trace`, `x` and `time`.
     _reflectors: tuple[pd.DataFrame, ...] = field(default=(), kw_only=True)
     _semblance: Semblance | None = field(default=None, kw_only=True)
+    _inputs: tuple[Path, ...] = field(default=(), kw_only=True)  # never to be written over
 
     def _suggesting(self, curves: list[pd.DataFrame], zero: float) -> "Picked":
         """But for those that only run along a row of the picked hyperbolas."""
@@ -179,7 +182,7 @@ class Picked:
         """
         path = Path(path).expanduser()
         table, model, picture = output_names(path)
-        check_free(path.parent, (table, model, picture), overwrite)
+        check_free(path.parent, (table, model, picture), overwrite, inputs=self._inputs)
         writers = {
             picture: self._write_picture,
             table: lambda file: write_csv(self.picks, file),
@@ -223,6 +226,15 @@ class Picked:
             more = f" and {len(own) - 4} more" * (len(own) > 4)
             lines.append(f"Left out at {', '.join(places)}{more}: {why}.")
         return lines
+
+
+def read_place(
+    place: Mapping[str, Any], unit: str, traces: Traces | None, names: list[str]
+) -> tuple[Stations, list[str]]:
+    """The `stations` of a line that goes by these names, and what was assumed of them."""
+    stated = Stated(lines=(place["line"],) if "line" in place else tuple(names))
+    pegs, notices = read_stations(place["stations"], unit, place.get("crs"), traces, stated)
+    return pegs, [notice.message for notice in notices]
 
 
 def _recording(source: Any, reading: dict[str, Any], gather: Gather) -> dict[str, Any]:

@@ -19,12 +19,13 @@ from bayesvel.picking.events import Event
 from bayesvel.picking.found import Found, event_tables, strongest_wavelet
 from bayesvel.picking.horizons import Guide, Profile
 from bayesvel.picking.opening import opened
-from bayesvel.picking.picked import Picked, Semblance, assembled
+from bayesvel.picking.picked import Picked, Semblance, assembled, read_place
 from bayesvel.picking.refraction import pick_line
 from bayesvel.picking.scanning import line
 from bayesvel.picking.section import Section
-from bayesvel.picks.stations import Traces, read_stations
+from bayesvel.picks.stations import Traces
 from bayesvel.recording.seg2 import is_seg2, read_seg2
+from bayesvel.survey.inputs import named_files
 
 
 class _Events(NamedTuple):
@@ -111,6 +112,7 @@ def pick(
     shots: Any = None,
     stations: Any = None,
     crs: str | None = None,
+    line: str | None = None,
     **reading: Any,
 ) -> Picked:
     """Pick a profile's hyperbolas or horizons, a gather's waves and reflections, or first breaks.
@@ -125,13 +127,15 @@ def pick(
         first_breaks: Pick those, into one table. It is the default for SEG-2 and for several files.
         shots: A table of the shots' geometry, where their headers are wrong or empty.
         stations, crs: Surveyed pegs or a GPS track, and their reference system.
+        line: This line's name, where those tables have a column `line`.
         **reading: Keywords of `overlay.read_gather`.
     """
     if time_from not in ("air-wave", "transmission"):
         raise InputError(f"time_from = {time_from!r} is wrong; choose air-wave or transmission")
     if isinstance(stations, str | PathLike):
         stations = str(Path(stations).expanduser().resolve())
-    place = {k: v for k, v in (("stations", stations), ("crs", crs)) if v is not None}
+    place = {"stations": stations, "crs": crs, "line": line}
+    place = {name: value for name, value in place.items() if value is not None}
     paths = list(source) if isinstance(source, list | tuple) else [source]
     files = all(isinstance(path, str | PathLike) for path in paths) and bool(paths)
     if near and horizon:
@@ -144,9 +148,11 @@ def pick(
         raise InputError("several files, or a table of shots, are only for first breaks")
     reading = {name: value for name, value in reading.items() if value is not None}
     own_zero = time_from == "transmission"
+    inputs = named_files(*paths, shots, stations)
     with _progress(progress) as advance:
         if first_breaks:
-            return pick_line(paths, shots, place, reading, own_zero, advance)
+            breaks = pick_line(paths, shots, place, reading, own_zero, advance)
+            return replace(breaks, _inputs=inputs)
         source = paths[0] if files else source
         section, reading, notes = opened(source, reading)
         if section.profile and (horizon or stations is not None):
@@ -154,7 +160,8 @@ def pick(
                 f"{x:.10g} {section.gather.length_unit}" for x in section.along[[0, -1]]
             ]
         if stations is not None:
-            read_stations(stations, section.gather.length_unit, crs, _traces(section))
+            names = [file.stem for file in named_files(source)]
+            notes += read_place(place, section.gather.length_unit, _traces(section), names)[1]
         finish = partial(assembled, section.gather, source=source, reading=reading)
         if horizon:
             tables, clock, lost = Profile(section, own_zero).followed(_labelled(horizon))
@@ -165,7 +172,7 @@ def pick(
             found = finish(events.tables, events.clock, events.left_out, notes + events.notes)
             found = found._suggesting(curves, section.gather.time[0] - found.gather.time[0])
             found = replace(found, _semblance=events.semblance)
-    return replace(found, options=found.options | place)
+    return replace(found, options=found.options | place, _inputs=inputs)
 
 
 def _is_shot(file: Any) -> bool:

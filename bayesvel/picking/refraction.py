@@ -12,8 +12,9 @@ from bayesvel.picking import checks
 from bayesvel.picking.conditioning import Scale, Search, strongest_period, widest_search
 from bayesvel.picking.line import PickedLine
 from bayesvel.picking.onsets import Onsets, first_breaks
+from bayesvel.picking.picked import read_place
 from bayesvel.picking.reciprocity import expected_times, picks_of, with_true_errors
-from bayesvel.picks.stations import Stations, read_stations
+from bayesvel.picks.stations import Stations
 from bayesvel.recording.gather import Gather
 from bayesvel.recording.shots import Shot, read_shots
 
@@ -188,15 +189,16 @@ def pick_line(
     trusted: bool,
     advance: Callable[[float], None],
 ) -> PickedLine:
-    """`table` is that of the shots' geometry, and `place` has any `stations` and `crs`.
+    """`table` is that of the shots' geometry, and `place` has any `stations`, `crs` and `line`.
 
     With `trusted`, the user vouches for the recordings' clock.
     """
-    shots, notes = read_shots(paths, table, reading)
+    shots, notes = read_shots(paths, table, reading, place.get("line"))
     unit = shots[0].gather.length_unit
     heights = any(shot.heights.any() for shot in shots)
     if "stations" in place:
-        pegs = read_stations(place["stations"], unit, place.get("crs"))[0]
+        pegs, said = read_place(place, unit, None, [])
+        notes += said
         if "elevation" in pegs.columns:  # the fit takes them from the pegs, but not a shot's depth
             shots = [_on_pegs(shot, pegs) for shot in shots]
             heights = any(shot.gather._burial for shot in shots)
@@ -214,7 +216,9 @@ def pick_line(
         shots[number] = shots[number].earlier(late)
         onsets[number].time[:] -= late
         searches[number] = searches[number].earlier(late)
-    checks.check_velocities(shots, _clear_picks(shots, onsets))
+    picks = _clear_picks(shots, onsets)
+    checks.check_velocities(shots, picks)
+    doubts = checks.check_numbering(shots, picks)
 
     onsets, unfit = _picked_again(shots, onsets, searches, clocks.checked, scale, advance)
     left_out = _without_bad_traces(shots, onsets)
@@ -228,7 +232,7 @@ def pick_line(
 
     picks = _as_table(picks, unit, heights)
     options = {"picked": "onset", "frequency": f"{1e3 / measured:.3g} Hz"} | place
-    if cautions := {text for shot in shots for text in shot.gather._cautions}:
+    if cautions := {*doubts, *(text for shot in shots for text in shot.gather._cautions)}:
         options["cautions"] = sorted(cautions)
     chosen, support = _supported(picks, options)
     return PickedLine(

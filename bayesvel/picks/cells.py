@@ -27,6 +27,7 @@ class Cells:
     kinds: dict[str, str] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     top: int = 0  # the row of the header
+    bare: bool = False  # it has none, so its columns are named by their number
     # Formulas that a workbook keeps no value for: row, column, and the cell's name.
     unstored: list[tuple[int, int, str]] = field(default_factory=list)
 

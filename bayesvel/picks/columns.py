@@ -48,6 +48,8 @@ class Layout:
 
 def mapped_headers(texts: list[str], options: Options) -> list[Header]:
     """The headers after the user's renaming, which outranks whatever else the file has."""
+    if options.vocabulary:
+        return [options.vocabulary.recognise(text) for text in texts]
     renames = {old.casefold(): new for old, new in (options.renames or {}).items()}
     headers = []
     for header in map(parse_header, texts):
@@ -67,6 +69,8 @@ def header_score(texts: list[str], options: Options) -> int:
     """How many cells of a row are headers that we know; 0 if too few for a row of headers."""
     headers = mapped_headers(texts, options)
     names = {header.name for header in headers if header.name}
+    if options.vocabulary:
+        return len(names) if len(names) > 1 else 0
     events = sum(_may_be_event(header) for header in headers)
     placed = bool(names & {*GEOMETRY, "t0", "stacking_velocity"})
     return len(names) + events if placed and (len(names) > 1 or events) else 0

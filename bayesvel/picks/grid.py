@@ -1,7 +1,7 @@
 """Finding the table among the rows of a text file or worksheet."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice, zip_longest
 from typing import Any
 
@@ -14,10 +14,12 @@ from bayesvel.picks.headers import parse_header
 from bayesvel.picks.numbers import ERROR_CELL, is_missing, is_number
 from bayesvel.picks.options import Options
 from bayesvel.picks.table import DIMENSIONS
+from bayesvel.picks.vocabulary import Vocabulary
 
 Record = tuple[int, Sequence[Any]]  # a row's number and its cells
 
 HEAD_ROWS = 500
+_PICKS_HEADER = "event,offset_m,time_ms"
 COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
 _WORD = re.compile(r"[(\[]?[^\W\d_]{1,8}[)\]]?")
 _NUMBERED_LABEL = re.compile(rf"\s*(#\d+|#N/A|{ERROR_CELL.pattern})\s*")
@@ -73,15 +75,17 @@ def read_grid(found: Cells, records: Iterable[Record], options: Options) -> Cell
     return found
 
 
-def _first_data(found: Cells, head: list[Record]) -> int:
+def _first_data(found: Cells, head: list[Record], options: Options) -> int:
     start = next((place for place, (_, cells) in enumerate(head) if is_data(cells)), None)
     if start is None and len(head[-1][1]) == 1 and is_data(re.split("[,;]", str(head[-1][1][0]))):
         cause = "a whole row is in one cell; split it with the spreadsheet's Text to Columns"
         raise found.error(cause, head[-1][0])
     if start is None:
+        words = options.vocabulary
+        what, example = (words.what, words.example) if words else ("picks", _PICKS_HEADER)
         raise found.error(
-            f"found no table of picks; the first row is {quote(' '.join(texts(head[0][1])))}, "
-            "where a header such as event,offset_m,time_ms is expected"
+            f"found no table of {what}; the first row is {quote(' '.join(texts(head[0][1])))}, "
+            f"where a header such as {example} is expected"
         )
     return start
 
@@ -89,7 +93,7 @@ def _first_data(found: Cells, head: list[Record]) -> int:
 def _named_start(found: Cells, head: list[Record], options: Options) -> int:
     """With every column named by the user, the table starts at the first row of numbers."""
     found.headers = list(options.names or ())
-    start = _first_data(found, head)
+    start = _first_data(found, head, options)
     row, cells = head[start]
     width = max(len(_trimmed(cells)) for _, cells in head[start:] if is_data(cells))
     if not width <= len(found.headers) <= max(width, len(cells)):
@@ -119,9 +123,11 @@ def reconcile(found: Cells, written: Sequence[str]) -> None:
 
 def _header_start(found: Cells, head: list[Record], options: Options) -> int:
     best = find_header(head, options)
-    place = best[1] if best else _first_data(found, head) - 1
+    place = best[1] if best else _first_data(found, head, options) - 1
     if not best and place > 0 and _is_units(texts(head[place][1])):
         place -= 1
+    if not best and options.vocabulary and (place < 0 or _is_title(*head[place : place + 2])):
+        return _bare_start(found, head, place + 1, options.vocabulary)
     if not best and (place < 0 or len(head[place][1]) < 2):
         raise found.error(
             "the columns have no header; name them in order with --columns, like "
@@ -140,10 +146,29 @@ def _header_start(found: Cells, head: list[Record], options: Options) -> int:
     return start
 
 
+def _is_title(above: Record, first: Record) -> bool:
+    return is_comment(above[1]) or len(_trimmed(above[1])) != len(_trimmed(first[1]))
+
+
+def _bare_start(found: Cells, head: list[Record], start: int, words: Vocabulary) -> int:
+    row, cells = head[start]
+    if not (names := words.bare.get(len(_trimmed(cells)))):
+        raise found.error(f"the columns have no header; add one like {words.example}", row)
+    found.headers, found.bare = list(names), True
+    found.skipped((row for row, _ in head[:start]), "above the first row of numbers")
+    return start
+
+
+def _labels(options: Options) -> Collection[str]:
+    """The names of the columns that have no unit."""
+    return options.vocabulary.labels if options.vocabulary else ("event", "gather", "trace")
+
+
 def _holds_units(found: Cells, cells: list[str], options: Options) -> bool:
     """Units that we do not know count too, or an option could overrule them unnoticed."""
     pairs = zip(mapped_headers(found.headers, options), cells, strict=False)
-    words = [cell for header, cell in pairs if header.name in DIMENSIONS and not header.unit]
+    measured = options.vocabulary.lengths if options.vocabulary else DIMENSIONS
+    words = [cell for header, cell in pairs if header.name in measured and not header.unit]
     odd = len(words) > 1 and all(_WORD.fullmatch(word) and not is_missing(word) for word in words)
     return _is_units(cells) or (odd and not header_score(cells, options))
 
@@ -167,14 +192,14 @@ def _add_units(found: Cells, units: list[str], row: int, options: Options) -> No
     places = list(range(len(headers)))
     if found.separator == " " and len(units) != len(headers):
         # Spaces cannot show an empty cell, so the units belong to the columns that need one.
-        places = [i for i in places if headers[i].name not in ("event", "gather", "trace")]
+        places = [i for i in places if headers[i].name not in _labels(options)]
         if len(places) != len(units):
             raise found.error('cannot match these units to columns; write "-" for none', row)
     for place, cell in zip(places, units, strict=False):
         own = parse_header(found.headers[place]).unit
         if own and _unit(cell) not in (None, own):
             raise found.error(f"the unit {cell!r} contradicts {found.headers[place]!r}", row)
-        measured = headers[place].name not in (None, "event", "gather", "trace")
+        measured = headers[place].name not in (None, *_labels(options))
         if not own and (_unit(cell) or (measured and not is_missing(cell))):
             found.headers[place] += f" ({cell.strip('()[]{} ')})"
 
@@ -221,7 +246,7 @@ def _body(found: Cells, records: Iterator[Record], options: Options) -> Iterator
             fix = 'write "-" in empty cells and no spaces in labels, or save as CSV'
             if found.separator != " ":
                 fix = "look for a stray separator, or decimal commas between commas"
-            cause = f"{len(cells)} cells under {width} headers; delete the row if it is no pick"
+            cause = f"{len(cells)} cells under {width} headers; delete the row if it is a remark"
             raise found.error(f"{cause}, and otherwise {fix}", row)
     found.skipped(comments, "comments")
     if short:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH, TIME, Dimension, parse_quantity, parse_unit, unit_symbol
+from bayesvel.picks.vocabulary import Vocabulary
 
 ColumnMap = str | Sequence[str] | Mapping[str, str]
 
@@ -27,6 +28,7 @@ class Options:
     trace_spacing: float | None = None
     first_offset: float | None = None
     spacing_unit: str = "m"
+    vocabulary: Vocabulary | None = None  # of a table that is not one of picks
 
     def unit(self, dimension: Dimension) -> str | None:
         return {TIME: self.time_unit, LENGTH: self.length_unit}.get(dimension)

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -60,7 +61,9 @@ def read_picks(
         trace_spacing: Such as "2 m", for picks placed by trace number.
         first_offset: The offset of trace 1, such as "5 m". Without it the traces are a profile.
     """
+    given = {name: value for name, value in locals().items() if name != "source" and value}
     names, renames = column_option(columns)
+    given |= {"columns": renames or list(names or ())} if columns else {}
     spacing_unit = unit_symbol(str(trace_spacing).lstrip(" +-.0123456789"))
     options = Options(
         time_unit=unit_option(time_unit, TIME, "--time-unit"),
@@ -81,7 +84,8 @@ def read_picks(
     format = check_format(format)
     sources = source if isinstance(source, list | tuple) else [source]
     _check_sources(sources)
-    return combine([_read_one(each, format, options) for each in sources])
+    picks = combine([_read_one(each, format, options) for each in sources])
+    return picks if isinstance(source, Picks) else replace(picks, _reading=given)
 
 
 def _check_sources(sources: Sequence[object]) -> None:

@@ -18,7 +18,8 @@ _FILLERS = re.compile(r"99+(\.9+|\.25)?|32767|65535|[\d.]+e\+\d+")
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|count|min|max|std|stdev):?"
 )
-_VALID = ("valid", "isvalid", "use", "used", "active", "enabled", "include", "picked")
+_VALID = ("valid", "isvalid", "use", "used", "active", "enabled", "include", "picked", "keep")
+_INVALID = ("exclude", "excluded", "ignore", "skip", "omit", "reject", "rejected")
 _YES, _NO = {"1", "true", "yes", "y"}, {"0", "false", "no", "n"}
 
 
@@ -37,7 +38,7 @@ def drop_text(cells: Cells, layout: Layout, numeric: list[int], options: Options
         check_second_header(cells, cells.rows[entry], row, options)
         words = [cell for cell in row if not is_missing(cell)]
         if len(words) == 1 and inside[entry] and not (layout.events or "event" in layout.known):
-            cause = f"{quote(words[0])} may head another event; add an event column, or delete it"
+            cause = f"{quote(words[0])} may head another event or line; add a column, or delete it"
             raise cells.error(cause, cells.rows[entry])
     cells.drop(text, "no numbers")
 
@@ -61,12 +62,23 @@ def drop_summaries(cells: Cells) -> None:
 
 
 def drop_invalid(cells: Cells, layout: Layout) -> None:
-    """A column such as `valid` that holds only yes and no."""
-    for index in [i for i in layout.carried if squeeze(layout.headers[i].stem) in _VALID]:
+    """A column such as `use` or `exclude` that holds yes and no, or marks only the bad rows."""
+    for index in list(layout.carried):
+        stem, header = squeeze(layout.headers[index].stem), quote(cells.headers[index])
+        if stem not in _VALID + _INVALID:
+            continue
         marks = pd.Series(cells.labels(index), dtype=object).str.lower()
-        if set(marks) <= _YES | _NO and set(marks) & _YES:
-            cells.drop(marks.isin(_NO).to_numpy(), f"marked so in {quote(cells.headers[index])}")
-            layout.carried.remove(index)
+        good, bad = (_YES, _NO) if stem in _VALID else (_NO, _YES | {"x"})
+        found = set(marks)
+        if not found & (good | bad) or (found == {"0"} and stem in _VALID):
+            continue  # it has some other use, or a program left it unset
+        blank = set() if found & good and stem in _VALID else {""}
+        unclear = ~marks.isin(good | bad | blank).to_numpy()
+        cells.refuse(unclear, f"{header} should be yes or no; correct it, or delete the column")
+        cells.drop(marks.isin(bad).to_numpy(), f"marked so in {header}")
+        if not cells.rows.size:
+            raise cells.error(f"every row is marked in {header} to be left out")
+        layout.carried.remove(index)
 
 
 def drop_counts(cells: Cells, numeric: list[int], options: Options) -> None:

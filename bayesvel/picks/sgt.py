@@ -6,14 +6,16 @@ from itertools import islice
 
 import numpy as np
 
-from bayesvel.core.units import unit_symbol
+from bayesvel.core.units import LENGTH_UNITS, unit_symbol
 from bayesvel.picks.cells import Cells, quote
 from bayesvel.picks.delimited import lines_of
+from bayesvel.picks.heights import HIGHEST
 from bayesvel.picks.numbers import find_decimal, to_numbers
 from bayesvel.picks.options import Options
 
 Line = tuple[int, list[str], list[str]]  # row, values, and the comments just above them
 _ALIASES = {"std": "err", "error": "err"}
+_STEEPEST = 0.7  # the slope at which loose ground comes to rest
 _USED = {"x", "y", "z", "s", "g", "t", "err", "valid"}
 _TOKEN = re.compile(r"([^\s,/(\[]+)(/[^\s,]+| ?[(\[][^)\]]*[)\]])?")  # t, t/ms or t (ms)
 
@@ -32,17 +34,19 @@ def read_sgt(found: Cells, text: str, options: Options) -> Cells:
     if "x" not in point_units:
         found.note("unit-assumed", f"took the positions in {length}", "See --length-unit.")
     tick = units.get("t") or options.time_unit or "s"
-    table = {f"time_{tick}": data["t"]}
+    table, axes = {f"time_{tick}": data["t"]}, _axes(found, points, length)
     for role, key in (("source", "s"), ("receiver", "g")):
         index, count = data[key], len(points["x"])
         found.refuse(
             (index < 1) | (index > count) | (index != np.round(index)),
             f"the {role} must be a position's number, from 1 to {count}",
         )
-        for name, axis in _axes(points).items():
+        for name, axis in axes.items():
             unit = point_units.get(axis, length)
             table[f"{role}_{name}_{unit}"] = points[axis][index.astype(int) - 1]
-    if "y" in points and _axes(points).get("elevation") == "y" and np.ptp(points["y"]):
+    if "elevation" in axes and "y" not in axes:
+        _refuse_crosshole(found, points["x"], points[axes["elevation"]])
+    if "y" in points and axes.get("elevation") == "y" and np.ptp(points["y"]):
         found.note("column-assumed", "took y as the elevation")
     if "err" in data and data["err"].any():
         if units.get("err") == "%":
@@ -56,11 +60,28 @@ def read_sgt(found: Cells, text: str, options: Options) -> Cells:
     return found
 
 
-def _axes(points: dict[str, np.ndarray]) -> dict[str, str]:
-    """A line keeps its elevations in y or in z; only a map uses both."""
+def _refuse_crosshole(found: Cells, x: np.ndarray, elevation: np.ndarray) -> None:
+    places = np.unique(x).size
+    if places < x.size / 3 and np.unique(elevation).size > places:
+        raise found.error(
+            f"its {x.size} positions lie one above another at {places} places. Picks in or between "
+            "boreholes are not modelled; receivers must be on the ground"
+        )
+
+
+def _axes(found: Cells, points: dict[str, np.ndarray], unit: str) -> dict[str, str]:
+    """A line keeps its elevations in y or in z, and a map its northings in y."""
     if "z" in points and points["z"].any():
         crossline = {"y": "y"} if "y" in points and np.ptp(points["y"]) else {}
         return {"x": "x", "elevation": "z"} | crossline
+    if "y" in points and abs(points["y"]).min() * LENGTH_UNITS.get(unit, 1) > HIGHEST:
+        found.note("column-assumed", "took y as a northing, so the ground is level")
+        return {"x": "x", "y": "y"}
+    if {"y", "z"} <= set(points) and np.ptp(points["y"]) > _STEEPEST * np.ptp(points["x"]):
+        raise found.error(
+            "z is zero throughout, and y could be a northing or the elevation of very steep "
+            'ground. Give z a height for the first; for the second, name the columns "# x z y"'
+        )
     height = next((axis for axis in "yz" if axis in points), None)
     return {"x": "x", "elevation": height} if height else {"x": "x"}
 
@@ -68,7 +89,7 @@ def _axes(points: dict[str, np.ndarray]) -> dict[str, str]:
 def _lines(text: str) -> Iterator[Line]:
     comments: list[str] = []
     for row, line in enumerate(lines_of(text), 1):
-        values, _, comment = line.partition("#")
+        values, _, comment = line.replace("//", "#").partition("#")
         if words := values.split():
             yield row, words, comments
             comments = []

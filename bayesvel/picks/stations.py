@@ -2,30 +2,48 @@
 
 import os
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesvel.core.errors import InputError, Notice
-from bayesvel.core.text import read_bytes
-from bayesvel.core.units import LENGTH_UNITS
+from bayesvel.core.units import LENGTH_UNITS, SURVEY_FOOT
+from bayesvel.picks import heights
 from bayesvel.picks.cells import Cells
-from bayesvel.picks.headers import parse_header
-from bayesvel.picks.lengths import find_columns, length_unit_of, metres, table_cells
-from bayesvel.picks.numbers import find_decimal
-from bayesvel.picks.options import Options
+from bayesvel.picks.headers import squeeze
+from bayesvel.picks.projections import Projection, utm_zone
+from bayesvel.picks.side_tables import SideTable, Stated, read_side_table
 from bayesvel.picks.tracks import READERS, read_fixes
+from bayesvel.picks.vocabulary import LINE, Vocabulary
 
-_WORDS = dict.fromkeys(("x", "position", "distance", "chainage"), "x")
-_WORDS |= dict.fromkeys(("easting", "east", "e"), "easting")
-_WORDS |= dict.fromkeys(("northing", "north", "n"), "northing")
-_WORDS |= dict.fromkeys(("elevation", "elev", "height", "z", "rl"), "elevation")
-_BARE = {2: ("x", "elevation"), 4: ("x", "easting", "northing", "elevation")}  # with no header
+_WORDS = Vocabulary(
+    "stations",
+    "x_m,easting_m,northing_m,elevation_m",
+    lengths={
+        "x": "(profile)?position chainage (profile)?distance(along.*)? | pos dist station",
+        "easting": "easting east e | .*easting.* utm[xe] [xe]utm xcoord(inate)?",
+        "northing": "northing north n | .*northing.* utm[yn] [yn]utm ycoord(inate)?",
+        "elevation": "(ground|surface|ortho(metric)?)?elev(ation)? rl reducedlevel groundlevel "
+        "ortho(metric)?(height|ht) | z zcoord(inate)? h (ground|gps|gnss|ellipsoid(al)?)?height "
+        "alt(itude)? level topo(graphy)? elevation.*",
+        "first axis": "x",
+        "second axis": "y",
+    },
+    labels={"name": "name id | (peg|point|station|stn)(no|nr|number|id|name)? peg", "line": LINE},
+    bare={
+        2: ("x", "elevation"),
+        3: ("easting", "northing", "elevation"),
+        4: ("x", "easting", "northing", "elevation"),
+    },
+)
+_MAP = "easting", "northing"
+_US_FEET = 1200 / 3937 / LENGTH_UNITS["ft"]  # in international ones
 _STRETCH = 0.15  # the most by which a track and a survey wheel may differ in length
 _WANDER = 10.0  # metres, of a GPS with no base station
 _BEYOND = 1.5  # peg spacings that the ends are continued for
+
+Columns = dict[str, np.ndarray]
 
 
 class Stations(NamedTuple):
@@ -35,6 +53,7 @@ class Stations(NamedTuple):
     unit: str
     name: str
     crs: str = ""  # if the file itself says
+    line: str = ""  # as the file calls it
 
     def at(self, name: str, x: np.ndarray) -> np.ndarray:
         """Beyond the end pegs the line runs straight on, and the ground stays level."""
@@ -62,156 +81,233 @@ class Traces(NamedTuple):
     x: np.ndarray
 
 
-def projection(crs: str, back: bool = False) -> Callable[[Any, Any], Any]:
-    """From easting and northing in metres to longitude and latitude, or `back`."""
-    try:
-        import pyproj
-    except ImportError:
-        raise InputError('a reference system needs pyproj: pip install "bayesvel[maps]"') from None
-    try:
-        system = pyproj.CRS(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(f"crs {crs!r} is not known; give one like EPSG:32723") from None
-    if not system.is_projected:
-        raise InputError(f"crs {crs!r} is not a projection, as easting and northing need")
-    size = system.axis_info[0].unit_conversion_factor
-    change = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform
-    if back:
-        return lambda east, north: size * np.array(change(east, north, direction="INVERSE"))
-    return lambda east, north: change(np.asarray(east) / size, np.asarray(north) / size)
+def _logged(path: Path, crs: str | None, traces: Traces | None) -> tuple[Stations, list[Notice]]:
+    """In the zone of UTM that it lies in, unless another projection is asked for."""
+    fixes, notices = read_fixes(path)
+    if traces is None or np.unique(traces.numbers).size < 2:
+        raise InputError(f"{path} goes by trace number, so it needs a profile's picks with `trace`")
+    fixes["x"] = np.polyval(np.polyfit(traces.numbers, traces.x, 1), fixes.index)
+    fixes = fixes.sort_values("x")
+    crs = crs or utm_zone(*fixes[["longitude", "latitude"]].iloc[0])
+    projection, x = Projection(crs), fixes["x"].to_numpy()
+    easting, northing = projection.from_degrees(fixes["longitude"], fixes["latitude"])
+    columns = {"x": x, "easting": easting, "northing": northing}
+    chord = np.hypot(easting[-1] - easting[0], northing[-1] - northing[0])
+    if chord > (1 + _STRETCH) * np.ptp(x) + _WANDER:
+        message = f"The ends of {path.name} are {chord:.4g} m apart, but its traces span only "
+        remedy = "Check the trace spacing, and that this is the track of this line."
+        notices.append(Notice("track-length", f"{message}{np.ptp(x):.4g} m.", remedy))
+    words = "it has no heights, so the ground is taken as level"
+    if len(known := fixes.dropna(subset="elevation")):
+        places, logged = known["x"].to_numpy(), known["elevation"].to_numpy()
+        sound = heights.lone_misses(places, logged) == 0
+        ground, words = heights.smoothed(places[sound], logged[sound], known["surveyed"].all())
+        columns["elevation"] = np.interp(x, places[sound], ground)
+        if not sound.all():
+            traces_named = ", ".join(f"{trace:.0f}" for trace in known.index[~sound][:8])
+            message = f"{path.name}: the height jumps at trace {traces_named}, and is left out."
+            notices.append(Notice("rows-skipped", message))
+    message = f"Places and elevations are those of {path.name}, in {crs}, as good as its GPS"
+    notices.append(Notice("convention", f"{message}; {words}." if words else f"{message}."))
+    return Stations(_listed(columns), projection.unit, path.name, crs), notices
+
+
+def _listed(columns: Columns) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in columns.items()}
+
+
+def _settle_axes(table: SideTable) -> None:
+    """A column x is along the line, but beside a y the two are a map's coordinates."""
+    columns, cells = table.columns, table.cells
+    x, y = columns.pop("first axis", None), columns.pop("second axis", None)
+    paired = y is not None and len(set(cells.labels(y))) > 1
+    if x is not None and y is not None and (paired or "x" in table) and "easting" not in table:
+        if "x" not in table and "elevation" not in table:
+            raise cells.error("y could be a northing or an elevation; call it one or the other")
+        columns |= {"easting": x, "northing": y}
+        cells.note("convention", "took x and y as the easting and northing")
+        return
+    if x is not None and "x" in table and table.header("x").rank == 1:
+        raise cells.error(f"'x' and {table.header('x').text!r} both give x; keep one")
+    unused = [y, columns.get("x") if x is not None else None]
+    columns |= {} if x is None else {"x": x}
+    for index in (index for index in unused if index is not None):
+        cells.note("columns-unused", f"not using {cells.headers[index]!r}")
+
+
+def _check_elevations(cells: Cells, order: np.ndarray, columns: Columns) -> None:
+    """`columns` are in order along the line, and `order` has their places in the file."""
+    if "elevation" not in columns:
+        return
+    elevation, rows = columns["elevation"], cells.rows[order]
+    for at in np.flatnonzero(abs(elevation) > heights.HIGHEST)[:1]:
+        raise cells.error(f"an elevation of {elevation[at]:.10g} m is on no ground", rows[at])
+    misses = heights.lone_misses(columns["x"], elevation)
+    for at in np.flatnonzero(misses)[:1]:
+        raise cells.error(
+            f"its elevation, {elevation[at]:.10g} m, is {abs(misses[at]):.2g} m "
+            f"{'above' if misses[at] > 0 else 'below'} the pegs beside it. Correct it; or, if the "
+            "ground is so, add pegs on its slopes",
+            rows[at],
+        )
+
+
+def _disagree(columns: Columns, skip: int) -> np.ndarray:
+    """Whether x and the map differ on the distance from each peg to the one `skip` places on."""
+    steps = {name: values[skip:] - values[:-skip] for name, values in columns.items()}
+    level = np.hypot(steps["easting"], steps["northing"])
+    # A tape may have been laid along the slope, or held level.
+    miss = abs(steps["x"].clip(level, np.hypot(level, steps.get("elevation", 0))) - steps["x"])
+    return miss > 0.1 * steps["x"] + 0.02 * np.median(np.diff(columns["x"])) + 0.3
+
+
+def _check_map(cells: Cells, order: np.ndarray, columns: Columns) -> None:
+    easting, northing, length = columns["easting"], columns["northing"], np.ptp(columns["x"])
+    level = np.hypot(np.diff(easting), np.diff(northing))
+    if abs(easting).max() <= 360 and abs(northing).max() <= 360 and level.sum() < 1e-3 * length:
+        raise cells.error("easting and northing seem to be degrees; give them in a projection")
+    steps = np.r_[False, _disagree(columns, 1)]
+    if order.size > 2:
+        lone = steps[1:-1] & steps[2:] & ~_disagree(columns, 2)
+        for row in cells.rows[order[1:-1][lone]][:1]:
+            cause = "its x, easting and northing do not fit those of the pegs on either side"
+            raise cells.error(f"{cause}; correct it", row)
+    sloping = np.hypot(level, np.diff(columns.get("elevation", 0 * easting)))
+    if not steps.any() and not 0.9 * level.sum() < length < 1.1 * sloping.sum():
+        steps[1:] = True
+    wrong = np.isin(np.arange(order.size), order[steps])
+    cells.refuse(wrong, "the step in x from the peg before disagrees with that in the coordinates")
+
+
+def _read_columns(table: SideTable, units: dict[str, str | None]) -> Columns:
+    names = [name for name in ("x", *_MAP, "elevation") if name in table]
+    columns = {name: table.metres(name, units[name]) for name in names}
+    for name, values in columns.items():
+        table.cells.refuse(np.isnan(values), f"{name} is empty")
+    return columns
+
+
+def _along_track(table: SideTable, traces: Traces, units: list[str]) -> tuple[Columns, str]:
+    """Points in order from the start of the line to its end. Its length chooses among `units`."""
+    cells, (first, last) = table.cells, traces.ends
+    for unit in units:
+        guessed = None if table.header("easting").unit else unit
+        columns = _read_columns(table, dict.fromkeys(_MAP, unit) | {"elevation": guessed})
+        steps = np.r_[0, np.hypot(np.diff(columns["easting"]), np.diff(columns["northing"]))]
+        if abs(stretch := steps.sum() / (last - first) - 1) < _STRETCH:
+            break
+    else:
+        length = f"{steps.sum() / LENGTH_UNITS[unit]:.4g} {'units' if len(units) > 1 else unit}"
+        raise cells.error(
+            f"it has no x, and its track is {length} long where the line is {last - first:.4g} m. "
+            "Give each point's x; or, if the picks cover only part of the line, its `extent`"
+        )
+    size, moved = LENGTH_UNITS[unit], np.flatnonzero(np.r_[True, steps[1:] > 0])
+    columns["x"] = first + steps.cumsum() / (1 + stretch)
+    columns = {name: values[moved] for name, values in columns.items()}
+    ends = np.transpose([columns[name][[0, -1]] / size for name in _MAP])
+    start, end = (f"({easting:.1f}, {northing:.1f})" for easting, northing in ends)
+    cells.note(
+        "convention",
+        f"its track of {steps.sum() / size:.4g} {unit} ({stretch:+.0%} on the line's length) is "
+        f"taken to run from the start of the line, at {start}, to its end, at {end}",
+    )
+    _check_elevations(cells, moved, columns)
+    if "elevation" in columns:
+        columns["elevation"], words = heights.smoothed(columns["x"], columns["elevation"], False)
+        if words:
+            cells.note("convention", f"{words}; with a column x they would be kept as surveyed")
+    return columns, unit
+
+
+def _pegged(table: SideTable, unit: str | None, map_unit: str | None) -> tuple[Columns, str]:
+    """`unit` is for lengths that have none, and `map_unit` is the projection's."""
+    cells, map_unit = table.cells, map_unit or unit or table.header("x").unit
+    if "easting" in table and squeeze(table.header("easting").stem).startswith("easting"):
+        # What follows the word may be a unit that we do not know.
+        map_unit = map_unit if table.header("easting").rank == 1 else unit
+    columns = _read_columns(table, dict.fromkeys(_MAP, map_unit) | {"x": unit, "elevation": unit})
+    order = np.argsort(columns["x"], kind="stable")
+    repeats = order[1:][np.diff(columns["x"][order]) == 0]
+    cells.refuse(np.isin(np.arange(order.size), repeats), "x repeats")
+    columns = {name: values[order] for name, values in columns.items()}
+    _check_elevations(cells, order, columns)
+    if "easting" not in columns:
+        return columns, table.unit("x", unit)
+    _check_map(cells, order, columns)
+    return columns, table.unit("easting", map_unit)
+
+
+def _tabled(
+    table: SideTable, unit: str | None, map_unit: str | None, traces: Traces | None
+) -> tuple[Columns, str]:
+    cells, mapped = table.cells, table.columns.keys() & set(_MAP)
+    if not mapped and re.search(r"(?i)(?<![a-z])(lat|lon)", " ".join(cells.headers)):
+        raise cells.error("its places are in degrees; give easting and northing in a projection")
+    if "x" not in table and len(mapped) == 2 and traces and cells.rows.size > 1:
+        stated = table.header("easting").unit and table.unit("easting", None)
+        return _along_track(table, traces, [own] if (own := stated or map_unit) else ["m", "ft"])
+    surveyed = len(mapped) == 2 or (not mapped and "elevation" in table)
+    if "x" not in table or not surveyed or cells.rows.size < 2:
+        raise cells.error(
+            f"stations need two rows or more under a header like {_WORDS.example}, where it has "
+            f"{','.join(cells.headers[:20])}. The elevation, or both coordinates, may be left out"
+        )
+    return _pegged(table, unit, map_unit)
+
+
+def _in_system(stations: Stations, projection: Projection, us_feet: bool) -> Stations:
+    """With coordinates in the projection's own unit. Any foot is taken to be its foot."""
+    if stations.unit == projection.unit:
+        return stations
+    factor = (_US_FEET if us_feet else 1.0) / projection.stretch
+    scaled = {name: [factor * each for each in stations.columns[name]] for name in _MAP}
+    return stations._replace(columns=stations.columns | scaled, unit=projection.unit)
 
 
 def _check_system(stations: Stations, crs: str) -> None:
     if "easting" not in stations.columns:
         raise InputError(f"{stations.name} has no easting and northing for crs {crs!r} to be of")
-    longitude, latitude = projection(crs)(*map(stations.columns.get, ("easting", "northing")))
-    from pyproj import CRS
-
-    west, south, east, north = (
-        area.bounds if (area := CRS(crs).area_of_use) else (-180, -90, 180, 90)
-    )
-    outside = (longitude - west + 3) % 360 > (east - west) % 360.001 + 6
-    if not (
-        np.isfinite(latitude) & ~outside & (abs(latitude.clip(south, north) - latitude) < 3)
-    ).all():
+    projection, columns = Projection(crs), stations.columns
+    degrees = projection.to_degrees(columns["easting"], columns["northing"], stations.unit)
+    if not np.isfinite(degrees).all() or not projection.reaches(*degrees):
         raise InputError(
             f"{stations.name}: its coordinates lie far outside {crs}. Check the system, "
             "their unit, and that easting and northing are not swapped"
         )
 
 
-def _cells(source: object, unit: str | None) -> Cells:
-    first = b""
-    if isinstance(source, str | os.PathLike):
-        first = re.split(rb"[\r\n]", read_bytes(source).lstrip(b"\xef\xbb\xbf \r\n"), maxsplit=1)[0]
-    names = _BARE.get(count := len(re.split(rb"[\s,;]+", first.strip())))
-    if count == 3 and str(source).lower().endswith(".xyz"):
-        names = "easting", "northing", "elevation"
-    if not (names and unit and re.fullmatch(rb"[-+.,;\d\s]+", first)):
-        return table_cells(source, "stations")
-    cells = table_cells(source, "stations", Options(names=names))
-    words = ", ".join(names) + f" in {unit}" * ("x" in names)
-    cells.note("convention", f"it has no header, and is taken as {words}")
-    return cells
-
-
-def _check_map(cells: Cells, order: np.ndarray, table: dict[str, np.ndarray]) -> None:
-    east, north, steps = table["easting"], table["northing"], np.diff(table["x"])
-    apart = np.hypot(np.diff(east), np.diff(north))
-    if abs(east).max() <= 360 and abs(north).max() <= 360 and apart.sum() < 1e-3 * steps.sum():
-        raise cells.error("easting and northing seem to be degrees; give them in a projection")
-    # A tape may have been laid along the slope, or held level.
-    sloping = np.hypot(apart, np.diff(table.get("elevation", 0 * east)))
-    miss = np.minimum(abs(apart - steps), abs(sloping - steps))
-    wrong = np.zeros(east.size, bool)
-    wrong[order[1:]] = miss > 0.1 * steps + 0.02 * np.median(steps) + 0.3
-    if not wrong.any() and abs(sloping.sum() / steps.sum() - 1) > 0.1:
-        wrong[order[1:]] = True
-    cells.refuse(wrong, "the step in x from the peg before disagrees with that in the coordinates")
-
-
-def _logged(path: Path, crs: str | None, traces: Traces | None) -> tuple[Stations, list[Notice]]:
-    """In the zone of UTM that it lies in, unless another projection is asked for."""
-    fixes, notices = read_fixes(path)
-    if traces is None or np.unique(traces.numbers).size < 2:
-        raise InputError(f"{path} goes by trace number, so it needs a profile's picks with `trace`")
-    longitude, latitude = fixes.iloc[0, :2]
-    crs = crs or f"EPSG:{(32701 if latitude < 0 else 32601) + int(longitude + 180) // 6 % 60}"
-    fixes["easting"], fixes["northing"] = projection(crs, True)(*fixes.to_numpy().T[:2])
-    fixes["x"] = np.polyval(np.polyfit(traces.numbers, traces.x, 1), fixes.index)
-    table = fixes.sort_values("x")[["x", "easting", "northing", "elevation"]]
-    chord = np.hypot(*(table.iloc[-1] - table.iloc[0])[["easting", "northing"]])
-    if chord > (1 + _STRETCH) * np.ptp(table["x"]) + _WANDER:
-        message = f"The ends of {path.name} are {chord:.4g} m apart, but its traces span only "
-        remedy = "Check the trace spacing, and that this is the track of this line."
-        notices.append(Notice("track-length", f"{message}{np.ptp(table['x']):.4g} m.", remedy))
-    message = f"Places and elevations are those of {path.name}, in {crs}, as good as its GPS."
-    stations = Stations(table.to_dict("list"), "m", path.name, crs)
-    return stations, [*notices, Notice("convention", message)]
-
-
-def _along_track(cells: Cells, found: dict[str, int], traces: Traces) -> tuple[dict, str]:
-    """Points in order from the start of the line to its end. Its length shows their unit."""
-    decimal, (first, last) = find_decimal(cells, found.values()), traces.ends
-    stated = parse_header(cells.headers[found["easting"]]).unit
-    for unit in [stated] if stated else ["m", "ft"]:
-        table = {name: metres(cells, index, decimal, unit) for name, index in found.items()}
-        cells.refuse(np.isnan([*table.values()]).any(axis=0), "a coordinate is empty")
-        steps = np.r_[0, np.hypot(np.diff(table["easting"]), np.diff(table["northing"]))]
-        if abs(steps.sum() / (last - first) - 1) < _STRETCH:
-            table["x"] = first + steps.cumsum() * (last - first) / steps.sum()
-            cells.note(
-                "convention",
-                f"its track of {steps.sum() / LENGTH_UNITS[unit]:.4g} {unit} is taken to run from "
-                "the start of the line to its end, which is "
-                f"{steps.sum() / (last - first) - 1:+.0%}",
-            )
-            moved = np.diff(table["x"], prepend=-np.inf) > 0
-            return {name: values[moved] for name, values in table.items()}, unit
-    length = f"{steps.sum() / LENGTH_UNITS[unit]:.4g} {stated or 'units'}"
-    raise cells.error(
-        f"it has no x, and its track is {length} long where the line is {last - first:.4g} m. Give "
-        "each point's x; or, if the picks cover only part of the line, its `extent`"
-    )
+def _from_table(
+    source: object, picks_unit: str | None, crs: str | None, traces: Traces | None, stated: Stated
+) -> tuple[Stations, list[Notice]]:
+    table, projection = read_side_table(source, _WORDS, stated), Projection(crs) if crs else None
+    cells, unit = table.cells, stated.unit
+    _settle_axes(table)
+    if cells.bare:
+        unit = unit or picks_unit
+        words = ", ".join(cells.headers) + (f" in {unit}" if "x" in table else "")
+        cells.note("convention", f"it has no header, and is taken as {words}")
+    columns, own = _tabled(table, unit, projection.unit if projection else None, traces)
+    line = str(table.labels("line")[0])
+    stations = Stations(_listed(columns), own, Path(cells.name).name, line=line)
+    if projection and "easting" in table:
+        us_feet = bool(SURVEY_FOOT.search(table.header("easting").text))
+        stations = _in_system(stations, projection, us_feet)
+    return stations, cells.notices
 
 
 def read_stations(
-    source: object, unit: str | None, crs: str | None = None, traces: Traces | None = None
+    source: object,
+    picks_unit: str | None,
+    crs: str | None = None,
+    traces: Traces | None = None,
+    stated: Stated = Stated(),  # noqa: B008
 ) -> tuple[Stations, list[Notice]]:
-    """`unit` is for columns with none. A profile's `traces` let a GPS track stand for pegs."""
+    """A table with no header is in `picks_unit`. `traces` let a GPS track stand for pegs."""
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in READERS:
         stations, notices = _logged(Path(source), crs, traces)
     else:
-        cells = _cells(source, unit)
-        table, own = _tabled(cells, unit, traces)
-        stations = Stations({k: v.tolist() for k, v in table.items()}, own, Path(cells.name).name)
-        notices = cells.notices
+        stations, notices = _from_table(source, picks_unit, crs, traces, stated)
     if crs:
         _check_system(stations, crs)
     return stations, notices
-
-
-def _tabled(cells: Cells, unit: str | None, traces: Traces | None) -> tuple[dict, str]:
-    found = find_columns(cells, _WORDS)
-    mapped = found.keys() & {"easting", "northing"}
-    if not mapped and re.search(r"(?i)\b(lat|lon)", " ".join(cells.headers)):
-        raise cells.error("its places are in degrees; give easting and northing in a projection")
-    if "x" not in found and len(mapped) == 2 and traces and cells.rows.size > 1:
-        return _along_track(cells, found, traces)
-    if "x" not in found or len(mapped) == 1 or len(found) < 2 or cells.rows.size < 2:
-        raise cells.error(
-            "stations need two rows or more under a header like x_m,easting_m,northing_m,"
-            "elevation_m. The elevation, or both coordinates, may be left out"
-        )
-    decimal = find_decimal(cells, found.values())
-    table = {name: metres(cells, index, decimal, unit) for name, index in found.items()}
-    for name, values in table.items():
-        cells.refuse(np.isnan(values), f"{name} is empty")
-    order = np.argsort(table["x"], kind="stable")
-    cells.refuse(
-        np.isin(np.arange(order.size), order[1:][np.diff(table["x"][order]) == 0]), "x repeats"
-    )
-    table = {name: values[order] for name, values in table.items()}
-    if mapped:
-        _check_map(cells, order, table)
-    return table, length_unit_of(cells, found["easting" if mapped else "x"], unit)

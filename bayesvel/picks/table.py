@@ -51,9 +51,11 @@ class Picks:
     source: str = "picks"
     kinds: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    _reading: Mapping[str, Any] = field(default_factory=dict)  # the options that read their files
     _bearing: tuple[float, ...] = ()  # if turned to their line: its origin's x, y and unit vector
     _pegs: Any = None  # the `Stations` of their line
     _lines: Mapping[str, Any] = field(default_factory=dict)  # or of each, by its gather
+    _excerpt: Any = None  # what `kept_recording` gave, on a machine that has the recording
 
     def _line_pegs(self, line: str) -> Any:
         return self._lines.get(line) if line else self._pegs

@@ -1,26 +1,47 @@
-"""The positions that a radar logs as it goes: GSSI's .DZG and MALÅ's .cor."""
+"""The positions that a radar logs as it goes: GSSI's .DZG, MALÅ's .cor and pulseEKKO's .GPS."""
 
+import math
 import re
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
 from operator import xor
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from bayesvel.core.errors import InputError, Notice
 from bayesvel.core.text import read_text
 
-Fix = tuple[int, float, float, float]  # the trace from 1, longitude, latitude, and elevation in m
-_NUMBER = r"(-?\d+(?:\.\d*)?)"
-_GGA = re.compile(
-    rf"\$G\wGGA,[^,]*,(\d+)(\d\d\.\d*),([NS]),(\d+)(\d\d\.\d*),([EW]),[1-9],[^,]*,[^,]*,{_NUMBER},M"
+_NUMBER = r"-?\d+(?:\.\d*)?"
+_NMEA_PLACE = r"(\d+)(\d\d\.\d*),([NS]),(\d+)(\d\d\.\d*),([EW])"
+# The sentences that hold a valid place, from the most telling to the least.
+_SENTENCES = {
+    "GGA": re.compile(
+        rf"\$G\wGGA,[^,]*,{_NMEA_PLACE},(?P<quality>[1-9]),[^,]*,[^,]*,(?P<height>{_NUMBER})?,"
+    ),
+    "RMC": re.compile(rf"\$G\wRMC,[^,]*,A,{_NMEA_PLACE}"),
+    "GLL": re.compile(rf"\$G\wGLL,{_NMEA_PLACE},[^,]*,A"),
+}
+_RTK_FIXED = "4"  # as a GGA sentence's quality
+_ANGLE = rf"({_NUMBER}(?::{_NUMBER}){{0,2}})"  # degrees, and perhaps minutes and seconds
+_COR = re.compile(
+    rf"(\d+) \S+ \S+(?: [AP]M)? {_ANGLE} ?([NS]) {_ANGLE} ?([EW])(?: ({_NUMBER}) ?M\b|$| M\b)",
+    re.IGNORECASE,
 )
-_COR = re.compile(rf"(\d+)\s+\S+\s+\S+\s+{_NUMBER}\s+([NS])\s+{_NUMBER}\s+([EW])\s+{_NUMBER}\s+M")
 
 
-def _signed(degrees: float, side: str) -> float:
-    return -abs(degrees) if side in "SW" else degrees
+class Fix(NamedTuple):
+    trace: int  # from 1
+    longitude: float
+    latitude: float
+    elevation: float  # in metres, or NaN
+    surveyed: bool = False  # against a base station, and so to centimetres
+
+
+def _degrees(parts: list[str], side: str) -> float:
+    size = sum(abs(float(part)) / 60**place for place, part in enumerate(parts))
+    return -size if side.upper() in "SW" or parts[0].startswith("-") else size
 
 
 def _garbled(sentence: str) -> bool:
@@ -28,39 +49,48 @@ def _garbled(sentence: str) -> bool:
     return stated.upper() not in ("", "00", f"{reduce(xor, body.encode(), 0):02X}")
 
 
-def _gssi(lines: list[str]) -> Iterator[Fix | None]:
-    """Each NMEA sentence follows the number of its scan, which counts from 0."""
-    trace = None
+def _nmea(lines: list[str], marker: str, first: int) -> Iterator[Fix | None]:
+    """Each sentence follows a `marker` with the number of its trace, which counts from `first`."""
+    present = {line[3:6] for line in lines}
+    kind, trace = next((kind for kind in _SENTENCES if kind in present), "GGA"), None
     for line in lines:
-        if scan := re.match(r"\$GSSIS,(\d+)", line):
-            trace = int(scan[1]) + 1
-        elif trace is not None and line[3:6] == "GGA":
-            if not (found := _GGA.match(line)) or _garbled(line):
+        if number := re.match(marker, line):
+            trace = int(number[1]) + 1 - first
+        elif trace is not None and line[3:6] == kind:
+            if not (found := _SENTENCES[kind].match(line)) or _garbled(line):
                 yield None
                 continue
-            north, east = (int(found[k]) + float(found[k + 1]) / 60 for k in (1, 4))
-            yield trace, _signed(east, found[6]), _signed(north, found[3]), float(found[7])
+            north, east = (_degrees([found[k], found[k + 1]], found[k + 2]) for k in (1, 4))
+            more = found.groupdict()
+            height = float(more.get("height") or math.nan)
+            yield Fix(trace, east, north, height, more.get("quality") == _RTK_FIXED)
 
 
 def _mala(lines: list[str]) -> Iterator[Fix | None]:
     """Trace, date, time, latitude, N or S, longitude, E or W, elevation, M, and quality."""
     for line in filter(None, lines):
-        if not (found := _COR.match(line.replace(",", "."))):
+        # Commas part the columns if one follows the trace's number, and are otherwise decimal.
+        line = line.replace(",", " " if re.match(r"\d+,", line) else ".")
+        if not (found := _COR.match(re.sub(r"[\s;]+", " ", line).strip())):
             yield None
             continue
-        east, north = (_signed(float(found[k]), found[k + 1]) for k in (4, 2))
-        yield int(found[1]), east, north, float(found[6])
+        north, east = (_degrees(found[k].split(":"), found[k + 1]) for k in (2, 4))
+        yield Fix(int(found[1]), east, north, float(found[6] or math.nan))
 
 
-READERS = {".dzg": _gssi, ".cor": _mala}
+READERS: dict[str, Callable[[list[str]], Iterator[Fix | None]]] = {
+    ".dzg": partial(_nmea, marker=r"\$GSSIS,(\d+)", first=0),
+    ".gps": partial(_nmea, marker=r"Trace #\s*(\d+)", first=1),
+    ".cor": _mala,
+}
 
 
 def read_fixes(path: Path) -> tuple[pd.DataFrame, list[Notice]]:
-    """`longitude`, `latitude` and `elevation`, by trace."""
+    """The fields of `Fix`, by trace."""
     lines = [line.strip() for line in read_text(path).splitlines()]
     read = list(READERS[path.suffix.lower()](lines))
-    fixes = [fix for fix in read if fix and 0 < abs(fix[1]) <= 180 and 0 < abs(fix[2]) <= 90]
-    table = pd.DataFrame(fixes, columns=["trace", "longitude", "latitude", "elevation"])
+    fixes = [f for f in read if f and 0 < abs(f.longitude) <= 180 and 0 < abs(f.latitude) <= 90]
+    table = pd.DataFrame(fixes, columns=Fix._fields, dtype=float)
     if table["trace"].nunique() < 2:
         raise InputError(f"{path}: it has no GPS fix, or only one; give surveyed pegs instead")
     message = f"{path.name}: {len(read) - len(fixes)} of {len(read)} positions are void or garbled."

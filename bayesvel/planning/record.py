@@ -13,6 +13,7 @@ from bayesvel.planning import moveout
 from bayesvel.planning.goals import Wishes, flat_reflections
 from bayesvel.planning.spread import Windows, distances, shortest_spread
 from bayesvel.planning.trials import Trials, run_trials
+from bayesvel.result.text import quoted_place
 from bayesvel.simulation import Design
 
 Row = dict[str, Any]
@@ -68,14 +69,15 @@ def _offset_rows(design: Design, windows: Windows, notices: list[Notice]) -> lis
     return rows
 
 
-def _assumed(design: Design) -> dict[tuple[str, str], float]:
-    """The earth under the names that a fit gives it; unpicked layers have none."""
+def _assumed(design: Design, x: float = 0.0) -> dict[tuple[str, str], float]:
+    """The earth at this x, under the names that a fit gives it; unpicked layers have none."""
     ground, values = design.ground, {}
+    drop = x * np.asarray(ground.slope)
     layers = {w.label: w.layer for w in design.waves if w.kind in ("reflection", "head")}
     for label, layer in sorted(layers.items(), key=lambda item: item[1]):
-        values["depth", label] = ground.depth[layer]
+        values["depth", label] = ground.depth[layer] + drop[layer]
         if layer == 0 or layer - 1 in layers.values():
-            values["thickness", label] = ground.thickness[layer]
+            values["thickness", label] = ground.thickness[layer] + np.diff(drop, prepend=0)[layer]
             values["velocity", label] = ground.velocity[layer]
         values["dip", label] = math.degrees(math.atan(ground.slope[layer]))
     for label, target in ground.targets.items():
@@ -128,7 +130,8 @@ def _posterior_rows(design: Design, seed: int, notices: list[Notice]) -> list[Ro
         return []
     trials = run_trials(design, seed)
     white = trials if design.spec.noise == "white" else run_trials(design, seed, noise="white")
-    assumed, rows = _assumed(design), []
+    quoted = quoted_place({"parameters": [found[0] for found in trials.rows.values()]})
+    assumed, rows = _assumed(design, quoted * design.units.size(LENGTH)), []
     for key, found in trials.rows.items():
         name, label = key
         if name in _SHOWN and key in white.rows and (widths := trials.precisions(key)).any():

@@ -77,6 +77,8 @@ def kept_recording(survey: Survey) -> tuple[dict[str, "xr.Dataset"], list[Notice
     """A group for the result, if a recording is named. One that has gone does not cost the fit."""
     if not (named := survey.spec.recording):
         return {}, []
+    if survey.picks._excerpt:
+        return survey.picks._excerpt
     survey = survey.profile or survey
     try:
         if "sx" not in survey.table:

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvel.core.errors import InputError
-from bayesvel.core.units import LENGTH_UNITS
+from bayesvel.core.units import LENGTH, LENGTH_UNITS
+from bayesvel.picks.options import unit_option
+from bayesvel.picks.side_tables import Stated
 from bayesvel.recording.angles import east_and_north
 from bayesvel.recording.contents import Recording
 from bayesvel.recording.gather import Gather
@@ -29,6 +31,7 @@ class Shot(NamedTuple):
     name: str
     gather: Gather
     elevation: np.ndarray
+    numbered: bool = False  # its headers put the receivers 1 apart, as station numbers would
 
     @property
     def source(self) -> float:
@@ -134,7 +137,7 @@ def _on_the_ground(shots: list[Shot]) -> tuple[list[Shot], list[str]]:
 
 
 def read_shots(
-    paths: Sequence[Any], table: Any, reading: dict[str, Any]
+    paths: Sequence[Any], table: Any, reading: dict[str, Any], line: str | None = None
 ) -> tuple[list[Shot], list[str]]:
     """In order along the line, and notes. A file that cannot be read costs only itself."""
     records: dict[str, Recording] = {}
@@ -145,11 +148,14 @@ def read_shots(
                 records[str(path) if name in records else name] = found
         except InputError as error:
             faults.append(error)
-    spreads, notes = read_spreads(table, list(records), reading.get("length_unit"))
+    unit = unit_option(reading.get("length_unit"), LENGTH, "--length-unit")
+    stated = Stated(unit, lines=(line,) if line else ())
+    spreads, unwanted, notes = read_spreads(table, list(records), stated)
+    records = {name: found for name, found in records.items() if name not in unwanted}
     keywords = {k: v for k, v in reading.items() if k not in ("trace_spacing", "first_offset")}
     shots = []
     for name, found in _on_one_plane(records).items():
-        found, note = placed(name, found, spreads.get(name), reading)
+        found, numbered = placed(name, found, spreads.get(name), reading)
         try:
             gather = gather_from(name, found, keywords | {"time_unit": "ms"})
             if np.ptp(gather._stations[:2], axis=1).any():
@@ -158,12 +164,12 @@ def read_shots(
             faults.append(error)
             continue
         heights = np.broadcast_to(found.elevation, (2, found.trace.size))
-        shots.append(Shot(name, gather, heights[:, np.isin(found.trace, gather.trace)]))
-        notes += [note, *(f"{name}: {each}" for each in gather._notes)]
+        shots.append(Shot(name, gather, heights[:, np.isin(found.trace, gather.trace)], numbered))
+        notes += [f"{name}: {each}" for each in gather._notes]
     if not shots:
         raise faults[0] if faults else InputError("no shots were given")
     shots = sorted(_along_one_line(shots), key=lambda shot: shot.source)
     _check_one_line(records, shots)
     shots, levels = _on_the_ground(shots)
     left_out = [f"Left out: {error}." for error in faults]
-    return shots, [*left_out, *filter(None, dict.fromkeys(notes)), *levels]
+    return shots, [*left_out, *dict.fromkeys(notes), *levels]

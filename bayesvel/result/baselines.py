@@ -16,7 +16,7 @@ from bayesvel.model.describe import first_choice
 from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Layering
 from bayesvel.model.stack import Stack
-from bayesvel.survey.geometry import direction, midpoints
+from bayesvel.survey.geometry import direction, midpoints, quoted_x, reported_shots
 
 _COINCIDENT = (
     "The two-point and tangent estimates ignore the separation of source and receiver, which "
@@ -73,6 +73,10 @@ def _dix(
             )
 
 
+def _quoted(guesses: Guesses) -> float:
+    return quoted_x(reported_shots(guesses.survey.table))
+
+
 def _slant(result: Baselines, guesses: Guesses, label: str) -> None:
     picks = guesses.survey.event(label)
     shots = dict(list(picks.groupby("sx"))) if guesses.survey.spec.dip else {}
@@ -90,7 +94,8 @@ def _slant(result: Baselines, guesses: Guesses, label: str) -> None:
     if np.isnan(dip.dip):
         result.decline("slant-depth dip", label, dip.reason)
         return
-    result.add("slant", label, dip=dip.dip, depth=np.polyfit(list(shots), depths, 1)[1])
+    depth = float(np.polyval(np.polyfit(list(shots), depths, 1), _quoted(guesses)))
+    result.add("slant", label, dip=dip.dip, depth=depth)
     if dip.reason:
         result.notes.append(f"Slant depth of {label}: {dip.reason}.")
 
@@ -131,7 +136,7 @@ def _reversed_shots(
         for x, side in ((shots[0], 1), (shots[-1], -1))
     ]
     found = classical.reversed_intercept_time(*guesses.curve(ends[0]), *guesses.curve(ends[1]))
-    depth = found.depth[0] - shots[0] * np.tan(np.radians(found.dip))
+    depth = found.depth[0] + (_quoted(guesses) - shots[0]) * np.tan(np.radians(found.dip))
     result.add("intercept", labels[0], velocity=found.velocity[0], dip=found.dip, depth=depth)
     result.add("intercept", labels[1], velocity=found.velocity[1])
     for x, under in zip((shots[0], shots[-1]), found.depth, strict=True):

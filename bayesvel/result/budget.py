@@ -5,6 +5,7 @@ Newton step, with the shape and level of the pick errors held fixed.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,22 +17,30 @@ from bayesvel.core.units import LENGTH, TIME
 from bayesvel.inference.candidate import Candidate
 from bayesvel.inference.density import TIMES
 from bayesvel.inference.peaks import MOST_DENSE, newton_step
+from bayesvel.model.arrivals import times_of_draws
+from bayesvel.result.earths import earth_keys
 from bayesvel.result.record import number
 
 _CONTRAST = 0.1
 _MOST_DELAYS = 12
+_STEP = 1e-5  # share of the distances, by which slopes are taken
 
 Error = tuple[str, str | None, str, np.ndarray]  # term, event, unit, change in each pick's time
 
 
-def _slope(picks: pd.DataFrame, times: np.ndarray) -> np.ndarray:
-    """The predicted curve's slope along each series."""
-    slope, along = np.zeros(len(picks)), picks["along"].to_numpy()
-    for rows in picks.groupby("series").indices.values():
-        places, first, inverse = np.unique(along[rows], return_index=True, return_inverse=True)
-        if places.size > 2:
-            slope[rows] = np.gradient(times[rows][first], places, edge_order=2)[inverse]
-    return slope
+def _distance_effects(candidate: Candidate, picks: pd.DataFrame) -> dict[str, np.ndarray]:
+    """How each time changes with a longer true offset, or scale, in the earth at the peak."""
+    found = candidate.elements_of(candidate.density.values(candidate.peak.centre[None]))
+    layout, reach = candidate.problem.layout, abs(picks["offset"]).max()
+    steps = {"offset_shift": _STEP * reach, "distance_scale": _STEP}
+    kept = set(earth_keys(candidate))
+    earths = {key: values.repeat(3) for key, values in found.items() if key in kept}
+    for row, (name, usual) in enumerate((("offset_shift", 0.0), ("distance_scale", 1.0)), 1):
+        earths.setdefault(Key(name), np.full(3, usual))[row] += steps[name]
+    # Stretched about the place of the quoted depth, so that it stays under the same shot.
+    times = times_of_draws(earths, replace(layout, centre=layout.quoted), picks)
+    changes = zip(steps.items(), np.nan_to_num(times[1:] - times[0]), strict=True)
+    return {name: change / (step or 1.0) for (name, step), change in changes}
 
 
 def _layering(picks: pd.DataFrame, medians: dict[Key, float], kinds: dict[str, str]) -> np.ndarray:
@@ -60,21 +69,13 @@ def _errors(candidate: Candidate, picks: pd.DataFrame) -> Iterator[Error]:
     if survey.labels("velocity"):
         return
     medians = {key: float(np.median(draws[key])) for key in draws if key.name in ("depth", "x")}
-    slope = _slope(picks, picks["predicted"].to_numpy())
+    effects = _distance_effects(candidate, picks)
     scattered = (picks["kind"] == "diffraction").to_numpy()
-    if survey.spec.relief:  # there a curve's slope is no guide to what a wrong distance does
-        sampled |= {"offset_shift", "distance_scale"}
-    if "offset_shift" not in sampled and not scattered.all():
-        yield (
-            "offset_shift",
-            None,
-            units.length,
-            ~scattered * slope * np.sign(picks["offset"].to_numpy()) * units.size(LENGTH),
-        )
+    if "offset_shift" not in sampled and not survey.spec.relief:  # which has no such term
+        change = ~scattered * effects["offset_shift"] * units.size(LENGTH)
+        yield "offset_shift", None, units.length, change
     if "distance_scale" not in sampled:
-        apex = picks["event"].map(lambda label: medians.get(Key("x", label), 0.0)).to_numpy(float)
-        distance = np.where(scattered, picks["along"] - apex, picks["offset"])
-        yield "distance_scale", None, "%", slope * distance / 100
+        yield "distance_scale", None, "%", effects["distance_scale"] / 100
     if "delay" not in sampled and 1 < len(survey.kinds) <= _MOST_DELAYS:
         for label in survey.kinds:
             yield "delay", label, units.time, second * (picks["event"] == label).to_numpy()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvel.core.names import DIMENSIONS, Key
-from bayesvel.core.units import Units
+from bayesvel.core.units import LENGTH, Units
 from bayesvel.forward.rays import Sketch
 from bayesvel.model.corrections import Correction, Statics, Variation
 from bayesvel.model.layout import Layout
@@ -23,9 +23,12 @@ from bayesvel.result.posterior import PREDICTED_DRAWS, Posterior, spaced
 from bayesvel.result.record import quantiles
 from bayesvel.result.released import released_layout
 from bayesvel.result.stored import Stored
+from bayesvel.result.text import quoted_place
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from bayesvel.inference.candidate import Candidate
 
 _AT_ONCE = 3_000_000  # draws times picks
 
@@ -36,14 +39,17 @@ class Earth(NamedTuple):
     at: np.ndarray  # which of the posterior's draws these are, counted chain after chain
 
 
+def earth_keys(candidate: "Candidate") -> list[Key]:
+    """The quantities that its traveltimes may read."""
+    named = [key for own in candidate.density.builder.named.values() for key in own.keys]
+    hidden = [key for key in candidate.elements if key.name[0] == "_"]
+    return [key for key in named if key in candidate.draws] + hidden
+
+
 def find_earths(posterior: Posterior) -> Iterator[Earth]:
     for number, at in posterior.by_candidate(np.arange(posterior.source.size)):
         candidate = posterior.candidates[number]
-        named = [key for own in candidate.density.builder.named.values() for key in own.keys]
-        kept = [k for k in named if k in candidate.draws] + [
-            k for k in candidate.elements if k.name[0] == "_"
-        ]
-        draws = {key: posterior.picked(candidate.elements[key], at) for key in kept}
+        draws = {k: posterior.picked(candidate.elements[k], at) for k in earth_keys(candidate)}
         yield Earth(candidate.problem.layout, draws, at)
 
 
@@ -104,10 +110,12 @@ def _released_earths(layout: Layout, draws: Draws) -> Iterator[Earth]:
 class Earths:
     def __init__(self, result: Stored) -> None:
         draws, stored = _posterior_draws(result), result._groups.get("earths")
+        quoted = quoted_place(result._record) * Units(**result._record["units"]).size(LENGTH)
         self.count = len(next(iter(draws.values())))
         self.earths, self.corrections = list[Earth](), list[Correction]()
         if stored is None:
-            self.earths += _released_earths(released_layout(result, draws), draws)
+            layout = replace(released_layout(result, draws), quoted=quoted)
+            self.earths += _released_earths(layout, draws)
             statics = (key.name for key in draws if key.name.endswith("_statics"))
             self.corrections += [Statics(name, np.empty((0, 2))) for name in statics]
             return

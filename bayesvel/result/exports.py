@@ -2,15 +2,16 @@
 
 import io
 import json
+import math
 import re
+from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH_UNITS
 from bayesvel.picks import write_csv
-from bayesvel.picks.stations import projection
+from bayesvel.picks.projections import Projection
 from bayesvel.result.section import Section
 from bayesvel.result.stored import Stored
 
@@ -58,11 +59,12 @@ def as_dxf(result: Stored) -> str:
         raise InputError('DXF needs ezdxf: pip install "bayesvel[maps]"') from None
     table, unit = _points(result)
     drawing = ezdxf.new(units=_DXF_UNITS.get(unit, 0))  # type: ignore[attr-defined]
-    space, names = drawing.modelspace(), set[str]()
+    space, names = drawing.modelspace(), {layer.dxf.name.lower() for layer in drawing.layers}
 
     def draw(name: str, own: pd.DataFrame, level: str, colour: int) -> None:
         name = re.sub(r"[^\w -]", "_", name)[:200] + " NOT CONVERGED" * (not own["converged"].all())
-        name += f" {len(names)}" * (name.lower() in names)
+        while name.lower() in names:
+            name += f" {len(names)}"
         names.add(name.lower())
         style = {"layer": drawing.layers.add(name, color=colour).dxf.name}
         for _, piece in own.groupby("piece"):
@@ -72,7 +74,7 @@ def as_dxf(result: Stored) -> str:
                 space.add_point(points[0], style)
 
     for number, ((kind, label), own) in enumerate(table.groupby(["kind", "of"], sort=False)):
-        if kind == "interface" and not names:
+        if kind == "interface" and number == 0:
             draw("ground", own, "surface", 7)
         for level in BOUNDS.values():
             draw(f"{label} {level}".removesuffix(" elevation"), own, level, 1 + number % 6)
@@ -80,8 +82,25 @@ def as_dxf(result: Stored) -> str:
     return text.getvalue()
 
 
+def _cut_at_antimeridian(line: list[list[float]]) -> list[list[list[float]]]:
+    """Or a short step across 180° would be drawn round the world; see RFC 7946, section 3.1.9."""
+    parts = [line[:1]]
+    for (lon, lat), (next_lon, next_lat) in pairwise(line):
+        if abs(next_lon - lon) > 180:
+            edge = math.copysign(180.0, lon)
+            share = (edge - lon) / (next_lon + 2 * edge - lon or 1.0)
+            crossing = round(lat + share * (next_lat - lat), 8)
+            parts[-1].append([edge, crossing])
+            parts.append([[-edge, crossing]])
+        parts[-1].append([next_lon, next_lat])
+    return parts
+
+
 def as_geojson(result: Stored) -> str:
-    """A line for each interface, and a point with its depths for each station or target."""
+    """A line for each interface, and a point with its depths for each station or target.
+
+    Elevations are properties, since a third coordinate would be a height above the ellipsoid.
+    """
     (table, unit), crs = _points(result), result._record["options"].get("crs")
     pegs = result._pegs
     if not (crs and pegs and "easting" in pegs.columns):
@@ -90,8 +109,7 @@ def as_geojson(result: Stored) -> str:
             "northing, and their --crs, such as EPSG:32723"
         )
     metres = table[["x", "easting", "northing", *BOUNDS, *BOUNDS.values()]] * LENGTH_UNITS[unit]
-    places = np.c_[projection(crs)(metres["easting"], metres["northing"])].round(8)
-    places = np.c_[places, metres["elevation"].round(3)]
+    places = Projection(crs).to_degrees(metres["easting"], metres["northing"], unit).T.round(8)
     names = {"median": "depth", "lower": "depth_lower", "upper": "depth_upper"}
     values = (
         metres.drop(columns=["easting", "northing"]).rename(columns=names).round(3).add_suffix("_m")
@@ -102,8 +120,10 @@ def as_geojson(result: Stored) -> str:
     features = [("Point", place, own) for place, own in zip(places.tolist(), values, strict=True)]
     for _, own in table.groupby("piece"):
         if len(own) > 1:
-            named = own.filter(["of", "line", "kind"]).iloc[0].to_dict()
-            features.append(("LineString", places[own.index].tolist(), named))
+            named = own.filter(["of", "line", "kind"]).fillna("").iloc[0].to_dict()
+            first, *more = _cut_at_antimeridian(places[own.index].tolist())
+            shape = ("MultiLineString", [first, *more]) if more else ("LineString", first)
+            features.append((*shape, named))
     listed = [
         {"type": "Feature", "geometry": {"type": shape, "coordinates": at}, "properties": own}
         for shape, at, own in features

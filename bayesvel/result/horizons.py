@@ -82,7 +82,7 @@ class Horizons:
         place = {"x": horizon.x / self.metre, "surface": horizon.surface / self.metre}
         table = pd.DataFrame({"of": horizon.label, **place}).round(9)
         table = table.join(bands[["median", "lower", "upper"]]).join(bands.iloc[:, [4, 3, 5]])
-        table["time"] = horizon.time / self.survey.units.size(TIME)
+        table["time"] = (horizon.time + horizon.late) / self.survey.units.size(TIME)
         table["segment"] = horizon.segment + 1
         if pegs := self.survey.picks._line_pegs(horizon.line):
             size = LENGTH_UNITS[(self.survey.picks._pegs or pegs).unit]
@@ -151,14 +151,16 @@ class Horizons:
             return
         first, second = (table.iloc[k] for table, k in zip(tables, rows, strict=True))
         error = np.hypot(*(h.error[k] for h, k in zip(horizons, rows, strict=True)))
-        allowed = max(_ODD * error / self.survey.units.size(TIME), _MISMATCH * first["time"])
+        tick = self.survey.units.size(TIME)
+        times = [h.time[k] / tick for h, k in zip(horizons, rows, strict=True)]  # on one clock
+        allowed = max(_ODD * error / tick, _MISMATCH * times[0])
         yield {
             "of": first["of"],
             "lines": [first["line"], second["line"]],
             "x": [first["x"], second["x"]],
-            "time": first["time"] - second["time"],
+            "time": times[0] - times[1],
             "depth": first["median"] - second["median"],
-            "agree": bool(abs(first["time"] - second["time"]) < allowed),
+            "agree": bool(abs(times[0] - times[1]) < allowed),
         }
 
     @cached_property

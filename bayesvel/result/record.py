@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesvel import __version__
 from bayesvel.core.errors import Notice
-from bayesvel.core.names import DIMENSIONS, Key, dimension_names, unit_name
+from bayesvel.core.names import DIMENSIONS, QUOTED, Key, dimension_names, unit_name
 from bayesvel.core.units import LENGTH, Units
 from bayesvel.inference.convergence import Mixing
 from bayesvel.picks import Picks
@@ -64,6 +64,17 @@ def heading(key: Key, units: Units, classical: Mapping[str, float]) -> dict[str,
         "unit": unit_name(key.name, units),
         "classical": estimates,
     }
+
+
+def at_place(rows: list[dict[str, Any]], x: float) -> list[dict[str, Any]]:
+    """With the place of whatever changes along dipping layers, unless that is x = 0."""
+    place = {"at": float(f"{x:.12g}")}
+    return [
+        {"name": row["name"], "of": row["of"], **place, **row}
+        if x and row["name"] in QUOTED
+        else row
+        for row in rows
+    ]
 
 
 def mixing_columns(mixing: Mixing) -> dict[str, float | None]:

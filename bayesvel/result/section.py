@@ -10,7 +10,11 @@ from bayesvel.core.units import LENGTH, LENGTH_UNITS, Units
 from bayesvel.result.record import quantiles
 from bayesvel.result.storage import dataset_to_table
 from bayesvel.result.stored import Stored
+from bayesvel.result.text import quoted_place
 from bayesvel.survey import geometry
+
+_LENGTHS: tuple[str, ...] = ("x", "surface", "median", "lower", "upper", "elevation")
+_LENGTHS += ("thickness", "thickness_lower", "thickness_upper")
 
 
 class Section:
@@ -55,9 +59,10 @@ class Section:
         if "depth_at_station" in posterior:
             return self._draws("depth_at_station", label)
         slope = np.tan(np.radians(self._draws("dip", label))) if "dip" in posterior else 0.0
+        drop = slope * (x - quoted_place(self.record))
         if "elevation" in posterior:
-            return self.surface(x) - self._draws("elevation", label) + slope * x
-        return self._draws("depth", label) + slope * x
+            return self.surface(x) - self._draws("elevation", label) + drop
+        return self._draws("depth", label) + drop
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -93,6 +98,24 @@ class Section:
             level = self.pegs.at("elevation", table["x"].to_numpy(float) * self.metre) / self.metre
         table["surface"] = np.where(np.isnan(surface), level, surface + table["median"])
         return self._surveyed(table)
+
+    def with_units(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A section or the targets, with columns that name their units."""
+        units = self.record["units"]
+        named = {"length_unit": units["length"]}
+        if "time" in table:
+            named["time_unit"] = units["time"]
+        if self.pegs and "easting" in table and self.pegs.unit != units["length"]:
+            named["map_unit"] = self.pegs.unit
+        return table.assign(**named)
+
+    def in_one_unit(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The same for a file, which other programs place on a map: all in the map's unit."""
+        table = self.with_units(table)
+        if not self.pegs or "map_unit" not in table:
+            return table
+        lengths = table.filter(_LENGTHS) * (self.metre / LENGTH_UNITS[self.pegs.unit])
+        return table.drop(columns="map_unit").assign(**lengths.round(9), length_unit=self.pegs.unit)
 
     def _surveyed(self, table: pd.DataFrame) -> pd.DataFrame:
         """With the pegs' coordinates, which stay in the map's unit."""

@@ -12,7 +12,6 @@ import numpy as np
 from bayesvel.core.names import Key
 from bayesvel.result.budget import depth_keys
 from bayesvel.result.posterior import Posterior
-from bayesvel.result.text import quoted_x
 from bayesvel.survey.survey import Survey
 
 if TYPE_CHECKING:
@@ -79,9 +78,7 @@ def _shares(main: "Candidate", key: Key, terms: np.ndarray, names: np.ndarray) -
 def interval_sources(posterior: Posterior) -> Shares:
     """For each depth, the share of its variance that each cause has, the largest first."""
     main, shares, terms = posterior.main, {}, _terms(posterior.main)
-    x = quoted_x([key.at or 0.0 for key in main.draws if key.name == "depth_at_shot"])
     for key in depth_keys(main):
-        key = under if (under := Key("depth_at_shot", key.of, x)) in main.draws else key
         depth, mixed = main.draws[key].ravel(), posterior.draws[key]
         known = np.isfinite(depth)
         if known.sum() < 10 or not np.ptp(depth[known]) > 0:

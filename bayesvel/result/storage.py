@@ -15,7 +15,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvel.core.errors import InputError
+from bayesvel.core.files import checksum, unchanged
 from bayesvel.core.places import user_path
+from bayesvel.result import pages
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +27,7 @@ POSTERIOR_FILE = "posterior.nc"
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 # Only where there are interfaces under stations, or surveyed targets.
 TABLES = "section.csv", "velocity_section.csv", "targets.csv"
-FILES = ("report.html", *TABLES, "summary.csv", POSTERIOR_FILE, "summary.json")
+FILES = (pages.REPORT, *TABLES, "summary.csv", POSTERIOR_FILE, "summary.json")
 _SEAL = b"bayesvel sha256 "  # with the digest of all before it, after the end of the netCDF file
 
 
@@ -85,12 +87,18 @@ def _write_group(group: Any, dataset: "xr.Dataset") -> None:
 
 
 def write_netcdf(path: Path, record: Mapping[str, Any], groups: Mapping[str, "xr.Dataset"]) -> None:
-    """Through h5py, since xarray takes as long over a small result as the fit does."""
+    """Through h5py, since xarray takes as long over a small result as the fit does.
+
+    It keeps the checksums of the tables beside it, which tell a later save what it may remove.
+    """
     import h5py
+
+    tables = {name: checksum(path.with_name(name)) for name in TABLES}
 
     # In memory, since HDF5 does not survive a full disk.
     with h5py.File(image := io.BytesIO(), "w", track_order=True) as file:
         file.attrs.update(bayesvel_format=FORMAT, bayesvel_checksum="sha256")
+        file.attrs["bayesvel_tables"] = json.dumps({k: v for k, v in tables.items() if v})
         file.create_group("record")["json"] = json.dumps(record, allow_nan=False)
         for name, dataset in groups.items():
             _write_group(file.create_group(name, track_order=True), dataset)
@@ -110,9 +118,13 @@ def _sealed(path: Path) -> bool:
     return sealed
 
 
-def read_netcdf(path: Path) -> tuple[dict[str, Any], dict[str, "xr.Dataset"]]:
+def saved_file(path: Path) -> Path:
     path = user_path(path)
-    path = path / POSTERIOR_FILE if path.is_dir() else path
+    return path / POSTERIOR_FILE if path.is_dir() else path
+
+
+def read_netcdf(path: Path) -> tuple[dict[str, Any], dict[str, "xr.Dataset"]]:
+    path = saved_file(path)
     if not path.is_file():
         raise InputError(f"{path} does not exist; give a folder written by --out or save()")
     import xarray as xr
@@ -131,6 +143,16 @@ def read_netcdf(path: Path) -> tuple[dict[str, Any], dict[str, "xr.Dataset"]]:
             f"{path} is damaged or was changed after it was saved, or is not a bayesvel result"
         ) from None
     raise InputError(f"{path} has format {version}, from a newer bayesvel; upgrade to open it")
+
+
+def own_files(folder: Path) -> set[str]:
+    """The report and tables of the result in this folder that are still as they were written."""
+    import h5py
+
+    ours = {pages.REPORT} if pages.is_unchanged(folder / pages.REPORT) else set()
+    with suppress(OSError, KeyError, ValueError), h5py.File(folder / POSTERIOR_FILE) as file:
+        ours |= unchanged(folder, json.loads(file.attrs["bayesvel_tables"]))
+    return ours
 
 
 def destination(path: Path) -> tuple[Path, tuple[str, ...]]:

@@ -65,7 +65,7 @@ def subject(row: Mapping[str, Any]) -> str:
 
 def depth_origin(record: Mapping[str, Any]) -> str:
     """What depths are measured down from."""
-    rows = {(row["name"], row["of"]): row for row in record["parameters"] if "at" not in row}
+    rows = {(row["name"], row["of"]): row for row in record["parameters"]}
     for (name, of), row in rows.items():
         if name == "elevation" and record["events"].get(of) != "diffraction":
             return (
@@ -74,25 +74,9 @@ def depth_origin(record: Mapping[str, Any]) -> str:
     return "the datum" if any(name == "datum" for name, _ in rows) else "the ground"
 
 
-def quoted_x(shots: Sequence[float]) -> float:
-    """Where one depth of a dipping layer is given: at x = 0 only if that is among the shots."""
-    if not shots or min(shots) <= 0 <= max(shots):
-        return 0.0
-    return min(shots, key=lambda x: abs(2 * x - min(shots) - max(shots)))
-
-
 def quoted_place(record: Mapping[str, Any]) -> float:
-    return quoted_x([row["at"] for row in record["parameters"] if row["name"] == "depth_at_shot"])
-
-
-def quoted_rows(record: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    """The parameters, with each dipping interface's `depth` at that place."""
-    rows, x = record["parameters"], quoted_place(record)
-    moved = {r["of"]: r for r in rows if r["name"] == "depth_at_shot" and r["at"] == x}
-    return [
-        {**moved.get(row["of"], row), "name": "depth"} if row["name"] == "depth" else row
-        for row in rows
-    ]
+    """The x of a dipping layer's depth."""
+    return next((row.get("at", 0.0) for row in record["parameters"] if row["name"] == "depth"), 0.0)
 
 
 def depth_basis(record: Mapping[str, Any], of: str | None = None) -> str:
@@ -176,7 +160,7 @@ def in_two(warnings: Sequence[Mapping[str, str]]) -> list[list[Mapping[str, str]
 
 def answers(record: Mapping[str, Any]) -> list[str]:
     """The depths, or failing those the velocities, a sentence each."""
-    known = [row for row in readable(quoted_rows(record)) if row["median"] is not None]
+    known = [row for row in readable(record["parameters"]) if row["median"] is not None]
     names = (
         ("datum", "depth")
         if any(row["name"] == "depth" for row in known)

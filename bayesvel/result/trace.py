@@ -2,8 +2,13 @@
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from bayesvel.core.names import free_dimension
+from bayesvel.inference.candidate import Candidate
+from bayesvel.inference.density import PROBE_FIT
+from bayesvel.model.distributions import TAILS
+from bayesvel.model.pieces.horizons import PROBES
 from bayesvel.result.posterior import MOST_VALUES, Posterior, spaced
 from bayesvel.result.predictions import at_points
 
@@ -64,14 +69,33 @@ def sample_stats(posterior: Posterior) -> xr.Dataset:
     return xr.Dataset(found, _coords(posterior.source.shape))
 
 
+def _probe_terms(candidate: Candidate, points: np.ndarray) -> np.ndarray:
+    mean, scale = candidate.density.values(points, PROBE_FIT).values()
+    probed = candidate.density.model["probed_log_depth"].get_value()
+    return stats.t.logpdf(probed, TAILS, mean, scale)
+
+
+def _pick_terms(candidate: Candidate, points: np.ndarray) -> np.ndarray:
+    return at_points(candidate, points).log_likelihood
+
+
 def log_likelihood(posterior: Posterior) -> xr.Dataset:
-    """For every draw, or for evenly spaced ones if the picks are very many."""
-    (chains, length), picks = posterior.source.shape, posterior.main.problem.rows.size
-    kept = spaced(length, max(10, MOST_VALUES // (chains * picks)))
-    wanted = (np.arange(chains)[:, None] * length + kept).ravel()
-    terms = np.empty((wanted.size, picks), np.float32)
-    for number, at in posterior.by_candidate(wanted):
-        found = at_points(posterior.candidates[number], posterior.points(number, at))
-        terms[np.searchsorted(wanted, at)] = found.log_likelihood
-    coords = _coords((chains, length)) | {"draw": kept, "pick": np.arange(picks)}
-    return xr.Dataset({"time": ((*_BY_DRAW, "pick"), terms.reshape(chains, -1, picks))}, coords)
+    """For every draw, or for evenly spaced ones if the picks are very many.
+
+    A horizon is fitted to its probes, and not to its picks.
+    """
+    problem, (chains, length) = posterior.main.problem, posterior.source.shape
+    picks = 0 if problem.survey.labels("horizon") else problem.rows.size
+    probes = len(problem.stack.probes) if problem.stack else 0
+    kept = spaced(length, max(10, MOST_VALUES // (chains * max(picks, probes, 1))))
+    wanted, found = (np.arange(chains)[:, None] * length + kept).ravel(), {}
+    coords = _coords((chains, length)) | {"draw": kept}
+    observed = ("time", "pick", picks, _pick_terms), (PROBES, "probe", probes, _probe_terms)
+    for name, dimension, count, terms_of in (each for each in observed if each[2]):
+        terms = np.empty((wanted.size, count), np.float32)
+        for number, at in posterior.by_candidate(wanted):
+            points = posterior.points(number, at)
+            terms[np.searchsorted(wanted, at)] = terms_of(posterior.candidates[number], points)
+        found[name] = (*_BY_DRAW, dimension), terms.reshape(chains, -1, count)
+        coords[dimension] = np.arange(count)
+    return xr.Dataset(found, coords)

@@ -6,6 +6,7 @@ import pandas as pd
 from bayesvel.core.errors import InputError
 
 _MOST_UNSORTED = 2000  # picks among which unlabelled profiles are searched for
+_MOST_SHOTS = 50
 
 
 def _column(table: pd.DataFrame, name: str, default: float | np.ndarray = np.nan) -> np.ndarray:
@@ -96,6 +97,19 @@ def direction(points: np.ndarray) -> tuple[np.ndarray, bool]:
     spread, axes = np.linalg.eigh(centred.T @ centred)
     axis = axes[:, 1] if spread[1] > 0 else np.array([1.0, 0.0])
     return axis * np.sign(axis[np.argmax(abs(axis))]), bool(spread[0] <= 9e-4 * spread[1])
+
+
+def reported_shots(table: pd.DataFrame) -> np.ndarray:
+    """The x of the shots under which a dipping layer's depth is given."""
+    shots = np.unique(table["sx"])
+    return shots[:: 1 + (shots.size - 1) // _MOST_SHOTS]
+
+
+def quoted_x(shots: np.ndarray) -> float:
+    """Where its one `depth` is: at 0 if that is among the shots, or else under the middle one."""
+    if shots.min() <= 0 <= shots.max():
+        return 0.0
+    return float(shots[abs(2 * shots - shots.min() - shots.max()).argmin()])
 
 
 def line_bearing(table: pd.DataFrame) -> tuple[float, ...]:

@@ -35,10 +35,16 @@ class Horizon:
     separation: np.ndarray
     surface: np.ndarray  # the ground's elevation
     segment: np.ndarray  # a new one starts after each gap
+    late: float = 0.0  # about how late its line's clock runs, which is already taken off `time`
 
     @property
     def name(self) -> str:
         return f"{self.label} ({self.line})" if self.line else self.label
+
+    @property
+    def gather(self) -> str:
+        """Its line's label in the picks, even if there is only one."""
+        return self.picks["gather"].iloc[0]
 
     @property
     def spacing(self) -> float:

@@ -58,11 +58,24 @@ class Reading(Section):
     first_offset: Text | None = None
 
 
+class Clock(Section):
+    """What one line's times count from, in a fit of several model files."""
+
+    time_from: Literal["transmission", "air-wave"] = "transmission"
+    frequency: Text | None = None
+    picked: Literal["onset", "peak"] | None = None
+    separation: Text | None = None
+    free: Systematics = []
+    fixed: Systematics = []
+    priors: dict[str, Any] = {}
+
+
 class Spec(Reading):
     """What to fit and how. Quantities stay text, with their units, until they are used."""
 
     picks: Labels = []
     lines: Labels = []  # model files whose horizons and soundings are fitted together
+    clocks: dict[str, Clock] = {}  # of those lines whose horizons do not share the clock below
     model: Literal["layers", "diffraction", "datum", "lateral", "horizon"] = "layers"
     wave: Literal["seismic", "radar"] | None = None
     events: Labels = []
@@ -93,6 +106,7 @@ class Spec(Reading):
     boreholes: Annotated[Any, BeforeValidator(_path_as_text)] = None  # read into the priors
     stations: Annotated[Any, BeforeValidator(_path_as_text)] = None  # read, and kept with the picks
     crs: Text | None = None
+    line: Text | None = None  # its name in those tables, if not that of its file
     extent: Labels = []  # the first and last position of a profile, which a GPS track runs between
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     draws: Annotated[int, Field(ge=10, le=100_000)] | None = None

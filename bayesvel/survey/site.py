@@ -11,9 +11,8 @@ from bayesvel.core.errors import InputError
 from bayesvel.picks import Picks
 from bayesvel.picks.combine import combine
 from bayesvel.survey.options import Spec
+from bayesvel.survey.site_options import Part, joined_options
 from bayesvel.survey.survey import length_option, select
-
-_SHARED = "wave", "time_from", "antenna_height", "ground", "crs"  # by all the lines
 
 
 def _horizons(picks: Picks, spec: Spec) -> set[str]:
@@ -44,72 +43,60 @@ def joined_picks(parts: Sequence[Picks], spec: Spec) -> Picks:
     return combine([*map(_renamed, parts, names)], alike=False)
 
 
-def _line_names(files: Sequence[str], specs: Sequence[Spec]) -> list[str]:
+def line_names(files: Sequence[str], specs: Sequence[Spec]) -> list[str]:
     """Each is named after its model file, or after the first that has the same recording."""
+    names = [spec.line or Path(file).stem for file, spec in zip(files, specs, strict=True)]
     if len({Path(file).stem for file in files}) < len(files):
         raise InputError("lines are named after their model files, so give those different names")
     first: dict[object, str] = {}
-    for file, spec in zip(files, specs, strict=True):
+    for number, spec in enumerate(specs):
         named = spec.recording if isinstance(spec.recording, dict) else {"file": spec.recording}
-        place = named["file"] and (Path(named["file"]).resolve(), str(named.get("traces")))
-        first[file] = first.setdefault(place or file, Path(file).stem)
-    return [first[file] for file in files]
+        if named["file"] and not spec.line:
+            traces = Path(named["file"]).resolve(), str(named.get("traces"))
+            names[number] = first.setdefault(traces, names[number])
+    return names
 
 
-def _joined_priors(
-    specs: Sequence[Spec], names: Sequence[Mapping[str, str]], lines: Sequence[str], gather: int
-) -> dict[str, Any]:
-    """Boreholes keep their line. Of other priors the first stands; a gather has its clock."""
-    priors: dict[str, Any] = {}
-    for number, (spec, own, line) in enumerate(zip(specs, names, lines, strict=True)):
-        for key, value in spec.priors.items():
-            tables = [value] if isinstance(value, Mapping) else value
-            if isinstance(tables, list) and all(isinstance(each, Mapping) for each in tables):
-                placed = [{"line": line} | each if "at" in each else each for each in tables]
-                priors[own.get(key, key)] = placed + priors.get(own.get(key, key), [])
-            else:
-                moved = key == "time_zero" and gather not in (-1, number)
-                priors.setdefault("profile_time_zero" if moved else key, value)
-    return priors
-
-
-def joined_models(files: Sequence[str], read: Sequence[tuple[Picks, Spec]]) -> tuple[Picks, Spec]:
-    """The picks of several model files, and one set of options for them."""
-    if not any(spec.model == "horizon" for _, spec in read):
-        raise InputError(
-            "several model files are fitted together only if one has horizons; bayesvel batch fits "
-            "many one by one"
-        )
-    ordered = sorted(zip(files, read, strict=True), key=lambda each: each[1][1].model != "horizon")
-    files, parts, specs = map(list, zip(*((file, *both) for file, both in ordered), strict=True))
-    gather = next((k for k, spec in enumerate(specs) if spec.model == "layers"), -1)
-    for file, spec in zip(files, specs, strict=True):
-        for name in _SHARED if spec.model != "layers" else ():
-            if (own := getattr(spec, name)) and own != getattr(specs[0], name):
-                raise InputError(f"{files[0]} and {file} differ in {name}, so fit them apart")
-    horizons = [*map(_horizons, parts, specs)]
-    names, lines, tables, events = _renamings(parts, horizons), _line_names(files, specs), [], []
-    for part, spec, own, line in zip(parts, specs, names, lines, strict=True):
-        table, kinds = select(part, spec)
-        apart = {"separation": length_option(spec, "separation")} if spec.separation else {}
-        tables.append(_renamed(replace(part, table=table), own, gather=line, **apart))
-        events += [f"{own.get(label, label)}={kind}" for label, kind in kinds.items()]
+def _joined_table(parts: Sequence[Part]) -> tuple[Picks, list[str]]:
+    """With each file's line as its gather; and the events with their kinds."""
+    tables, events = [], []
+    for part in parts:
+        table, kinds = select(part.picks, part.spec)
+        if part.spec.model == "horizon" and table.groupby("event")["gather"].nunique().max() > 1:
+            raise InputError(f"{part.file} has several lines; choose one with `gathers`")
+        apart = {"separation": length_option(part.spec, "separation")}
+        columns = {"gather": part.line} | (apart if part.spec.separation else {})
+        tables.append(_renamed(replace(part.picks, table=table), part.renames, **columns))
+        events += [f"{part.renames.get(label, label)}={kind}" for label, kind in kinds.items()]
     twice = pd.concat(each.table[["event", "gather"]].drop_duplicates() for each in tables)
     for label, line in twice[twice.duplicated()].to_numpy():
         raise InputError(
             f"{label} of {line} is in two model files; follow both horizons in one pick"
         )
-    pegs = {
-        line: part._pegs for line, part in zip(lines[::-1], parts[::-1], strict=True) if part._pegs
-    }
-    picks = replace(combine(tables, alike=False), _pegs=parts[0]._pegs, _lines=pegs)
+    pegs = {part.line: part.picks._pegs for part in reversed(parts) if part.picks._pegs}
+    mapped = (pegs[p.line] for p in parts if p.spec.model == "horizon" and p.line in pegs)
+    picks = replace(combine(tables, alike=False), _pegs=next(mapped, None), _lines=pegs)
+    return picks, [*dict.fromkeys(events)]
+
+
+def joined_models(parts: Sequence[Part], site: Spec) -> tuple[Picks, Spec]:
+    """The picks of several model files, and one set of options, in which the `site`'s win."""
+    if not any(part.spec.model == "horizon" for part in parts):
+        raise InputError(
+            "several model files are fitted together only if one has horizons; bayesvel batch fits "
+            "many one by one"
+        )
+    parts = sorted(parts, key=lambda part: part.spec.model != "horizon")
+    horizons = [_horizons(part.picks, part.spec) for part in parts]
+    renames = _renamings([part.picks for part in parts], horizons)
+    parts = [part._replace(renames=own) for part, own in zip(parts, renames, strict=True)]
+    picks, events = _joined_table(parts)
     changes = {
-        "lines": list(files),
-        "events": [*dict.fromkeys(events)],
+        "lines": [part.file for part in parts],
+        "events": events,
         "gathers": [],
         "separation": None,
-        "priors": _joined_priors(specs, names, lines, gather),
-        "free": specs[gather].free if gather > 0 else specs[0].free,
-        "cautions": [text for spec in specs for text in spec.cautions],
+        "line": None,
+        "cautions": [text for part in parts for text in part.spec.cautions],
     }
-    return picks, specs[0].model_copy(update=changes)
+    return picks, parts[0].spec.model_copy(update=changes | joined_options(parts, site))

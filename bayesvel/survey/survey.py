@@ -23,6 +23,7 @@ _FEWEST = {"air": 2, "direct": 2, "head": 2, "first": 4, "horizon": 2}
 TYPICAL_VELOCITY = {"radar": 1e8, "seismic": 1500.0}
 _CLOCKS = "profile_time_zero", "time_zero"  # beside a gather, the first given is the horizons'
 _FASTEST_SOUND = 5e4  # m/s, over a whole event: several times that in any solid
+_LATEST_RADAR = 1e-4  # seconds, which is through 8 km of ice
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +51,31 @@ class Survey:
         return self.profile is not None and set(self.kinds.values()) != {"diffraction"}
 
     @property
+    def times_the_profile(self) -> bool:
+        """Whether the one set of options on time zero is the horizons', and not the gather's."""
+        return self.own_clocks and not self.spec.clocks
+
+    def on_line(self, line: str) -> "Survey":
+        """The horizons of a line that has its own clock."""
+        profile = self.profile or self
+        spec = profile.spec.model_copy(update=dict(self.spec.clocks[line]))
+        table = profile.table[profile.table["gather"] == line]
+        kinds = dict.fromkeys(table["event"], "horizon")
+        return Survey(self.picks, spec.model_copy(update={"wave": self.wave}), table, kinds)
+
+    @property
     def units(self) -> Units:
         return Units(self.picks.length_unit, self.picks.time_unit)
 
     @cached_property
     def wave(self) -> str:
-        """Times in ns or µs mean radar, unless events are as slow as ultrasound."""
+        """Times in ns or µs mean radar, unless events are as slow or as late as ultrasound's."""
         tick = parse_unit(self.units.time)[0]
         radar = tick < 2e-9
-        if tick < 2e-6 and "sx" in self.table and not self.labels("horizon"):
+        if self.labels("horizon"):
+            crossed = np.ptp(self.table["along"]) > _FASTEST_SOUND * self.latest_time
+            radar |= bool(crossed and self.latest_time < _LATEST_RADAR)
+        elif tick < 2e-6 and "sx" in self.table:
             reach = [
                 abs(picks["offset"]).max() + np.ptp(picks["along"]) * (kind == "diffraction")
                 for label, kind in self.kinds.items()
@@ -94,7 +111,7 @@ class Survey:
         return self.table.iloc[np.sort(np.concatenate(rows))] if rows else self.table[:0]
 
     def beliefs(self) -> Beliefs:
-        taken = [key for key in _CLOCKS if key in self.spec.priors and self.own_clocks][:1]
+        taken = [key for key in _CLOCKS if key in self.spec.priors and self.times_the_profile][:1]
         priors = {key: value for key, value in self.spec.priors.items() if key not in taken}
         beliefs = Beliefs(priors, self.wave, self.latest_time)
         if self.alone:

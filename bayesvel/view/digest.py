@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesvel.core.errors import InputError
+from bayesvel.core.names import QUOTED
 from bayesvel.result.predict import Predictor
 from bayesvel.result.section import Section
 from bayesvel.result.storage import dataset_to_table
 from bayesvel.result.stored import Stored
-from bayesvel.result.text import readable, speed_scale
+from bayesvel.result.text import quoted_place, readable, speed_scale
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,7 +76,8 @@ class Digest:
         if shown:
             self.speed_factor, self.speed = speed_scale(self.parameters, self.speed)
             self.parameters = [*readable(self.parameters)]
-        self.rows = {(row["name"], row["of"]): row for row in self.parameters if "at" not in row}
+        single = (row for row in self.parameters if "at" not in row or row["name"] in QUOTED)
+        self.rows = {(row["name"], row["of"]): row for row in single}
         self.scatterers = [label for label, kind in self.kinds.items() if kind == "diffraction"]
 
     @cached_property
@@ -146,7 +148,7 @@ class Digest:
 
     @cached_property
     def stack(self) -> tuple[np.ndarray, np.ndarray]:
-        """Velocity and depth of the base at x = 0, as (draw, layer); a half-space has no base."""
+        """Velocity and depth of the base, as (draw, layer); a half-space has no base."""
         velocity = np.stack([self.draws("velocity", layer) for layer in self.layers], axis=1)
         base = np.empty_like(velocity)
         for k, layer in enumerate(self.layers):
@@ -158,7 +160,7 @@ class Digest:
 
     def bases(self, x: float) -> np.ndarray:
         dips = np.stack([self.draws("dip", layer, 0.0) for layer in self.layers], axis=1)
-        return self.stack[1] + x * np.tan(np.radians(dips))
+        return self.stack[1] + (x - quoted_place(self.record)) * np.tan(np.radians(dips))
 
     @cached_property
     def line(self) -> tuple[float, float] | None:

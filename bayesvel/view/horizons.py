@@ -32,7 +32,9 @@ def _draw_traces(ax: Axes, data: Digest, table: pd.DataFrame) -> None:
     length, tick = ratios(gather, data)
     x = np.linspace(left, right, values.shape[1] + 1) / length
     time = np.linspace(first, last, len(values) + 1) / tick
-    clock = data.rows.get(("profile_time_zero", None)) or data.rows.get(("time_zero", None), {})
+    line = table["line"].iloc[0] if "line" in table else None
+    clocks = ("profile_time_zero", line), ("profile_time_zero", None), ("time_zero", None)
+    clock = next((data.rows[key] for key in clocks if key in data.rows), {})
     knots = [(np.full(x.size, clock.get("median", 0.0)), 0 * x)]
     for _, own in table.groupby("of", sort=False):
         echo = np.interp(x, own["x"], own["time"])

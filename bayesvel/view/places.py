@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from bayesvel.core.errors import InputError
 from bayesvel.result.record import quantiles
 from bayesvel.result.stored import Stored
-from bayesvel.result.text import rounded, spread
+from bayesvel.result.text import quoted_place, rounded, spread
 from bayesvel.survey.geometry import direction
 from bayesvel.view import style
 from bayesvel.view.digest import Digest, digest, finite, thinned, words
@@ -88,7 +88,7 @@ def _draw_interfaces(ax: Axes, data: Digest, ends: tuple[float, float]) -> dict[
             ax.update_datalim([(x.mean(), base)])
         top = base
     if data.has("dip"):
-        place = 0.0 if ends[0] <= 0 <= ends[1] else np.nan
+        place = quoted_place(data.record)
     else:
         place = np.nan if data.scatterers else ends[0] + (ends[1] - ends[0]) / 8
     return entries | style.mark_classical(ax, _classical_interfaces(data, place))

@@ -66,13 +66,12 @@ def _layers(data: Digest) -> tuple[np.ndarray, np.ndarray, float]:
         means = [depth[..., reflector == e].mean(axis=-1) for e in posterior["event"].to_numpy()]
         velocity = posterior["velocity"].to_numpy().reshape(-1, len(means)) * data.speed_factor
         return velocity, np.stack(means, axis=-1).reshape(velocity.shape), 0.0
-    x = quoted_place(data.record)
-    return data.stack[0], data.bases(x), x
+    return *data.stack, quoted_place(data.record)
 
 
 def _draw_layers(ax: Axes, data: Digest) -> dict[str, Any]:
     speed, base, x = _layers(data)
-    steps, points = ({}, {}) if x else (_classical_steps(data), _classical_points(data))
+    steps, points = _classical_steps(data), _classical_points(data)
     marked = [point for own in (*steps.values(), *points.values()) for point in own]
     first, last = (
         np.transpose([data.draws(name, k, speed[:, n]) for n, k in enumerate(data.layers)])
@@ -82,7 +81,7 @@ def _draw_layers(ax: Axes, data: Digest) -> dict[str, Any]:
     )
     first, last = (np.where(np.isinf(base), speed, end) for end in (first, last))
     low, high = _span(np.hstack([first, last]), [point[0] for point in marked])
-    deepest = [data.rows["depth", label]["upper"] for label in data.targets if not x]
+    deepest = [data.rows["depth", label]["upper"] for label in data.targets]
     bottom = _span(base, [*deepest, 0.0, *(point[1] for point in marked)])[1]
     bottom *= 1.25 if np.isinf(base).any() else 1.0
     depth = (np.arange(_ROWS) + 0.5) * bottom / _ROWS

@@ -39,12 +39,20 @@ def _value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
+def stations_file(data: Digest) -> str:
+    """A name for those that came as a DataFrame."""
+    name = data.section.pegs.name if data.section.pegs else ""
+    return "stations.csv" if name == "DataFrame" else name
+
+
 def model_file(data: Digest, names: list[str]) -> str:
     """The options of the fit as TOML."""
     options = {k: v for k, v in data.record["options"].items() if k not in _NOT_FITTED}
     options = {"picks": names if len(names) > 1 else names[0], **options}
     if "lines" in options:  # whose own model files say the rest
         options |= {"picks": None, "lines": [PureWindowsPath(f).name for f in options["lines"]]}
+    elif pegs := data.section.pegs:
+        options |= {"stations": stations_file(data), "line": pegs.line or options.get("line")}
     if "recording" in options:
         options["recording"] = with_file(options["recording"], lambda f: PureWindowsPath(f).name)
     return as_toml(options | {"seed": data.record["seed"]})

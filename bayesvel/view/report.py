@@ -122,6 +122,7 @@ def _part(name: str, result: Stored, alone: bool) -> dict[str, Any]:
         "budget": _budget(data),
         "convergence": tables.convergence(data),
         "on_disk": on_disk,
+        "stations": "" if "lines" in options else recipe.stations_file(data),
         "model_file": recipe.model_file(data, content["files"] if on_disk else ["picks.csv"]),
         "versions": data.record["versions"],
     }

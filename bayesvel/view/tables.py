@@ -9,7 +9,6 @@ from bayesvel.result.text import (
     answers,
     depth_basis,
     depth_notes,
-    quoted_rows,
     rounded,
     spread,
     target_place,
@@ -35,9 +34,7 @@ def _interval(row: Row) -> str:
 def headline(data: Digest) -> list[str]:
     """The answer in a few sentences, however many events there are."""
     sentences = answers(data.record)
-    quoted = (row for row in quoted_rows(data.record) if row["name"] == "depth")
-    depths = [row for row in quoted if row["of"] in data.targets]
-    depths.sort(key=lambda row: row["median"])
+    depths = [data.rows["depth", label] for label in data.targets]
     if len(sentences) > _MOST_ANSWERS and len(depths) > 1:
         sentences = [sentence for sentence in sentences if sentence.startswith("Datum")][:1]
         sentences += [

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvel.core.units import TIME
+from bayesvel.core.units import LENGTH, TIME
 from bayesvel.model.problem import Draws
 from bayesvel.recording.excerpt import kept_recording
 from bayesvel.result import predictions, record, storage, trace
@@ -52,10 +52,11 @@ def assemble(
         horizons = Horizons(posterior, problem.stack)
         notices, details = [*horizons.notices(), *notices], horizons.record
         recording["horizons"] = storage.table_to_dataset(horizons.section)
+    rows = record.summary_rows(posterior.draws, units, baselines.values, posterior.mixing)
     summary = record.make_record(
         survey.picks,
         survey.spec,
-        record.summary_rows(posterior.draws, units, baselines.values, posterior.mixing),
+        record.at_place(rows, problem.layout.quoted / units.size(LENGTH)),
         not posterior.failed,
         [*diagnose(findings), *baselines.notices, *notices, *unread],
         [*surprises(findings), *assumptions, *baselines.notes],

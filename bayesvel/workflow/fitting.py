@@ -8,6 +8,7 @@ import numpy as np
 from bayesvel.core.compat import import_arviz, keep_arrays_whole
 from bayesvel.core.errors import InputError
 from bayesvel.core.machine import Run, one_thread, signs_of_life
+from bayesvel.core.units import LENGTH
 from bayesvel.model.describe import describe, make_guesses
 from bayesvel.model.guess import Guesses
 from bayesvel.picks import Picks
@@ -15,6 +16,7 @@ from bayesvel.result import record
 from bayesvel.result.baselines import find_baselines
 from bayesvel.result.diagnostics.events import before_fitting
 from bayesvel.result.text import printable
+from bayesvel.survey.inputs import input_files
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.options import Spec
 from bayesvel.survey.survey import make_survey
@@ -64,10 +66,12 @@ def fit(
     """
     if cores is not None and cores < 1:
         raise InputError(f"cores = {cores} is wrong: it should be at least 1")
+    inputs = input_files(source, options)
     with signs_of_life(progress is not False):
-        return _fit(
-            source, trace, options, Run(_watched() if progress is None else progress, cores)
-        )
+        run = Run(_watched() if progress is None else progress, cores)
+        result = _fit(source, trace, options, run)
+    result._inputs = inputs
+    return result
 
 
 def _fit(source: Any, trace: object, options: dict[str, Any], run: Run) -> Result:
@@ -129,6 +133,7 @@ def classical_summary(source: Any, **options: Any) -> dict[str, Any]:
     remarks = [notice.message for notice in guesses.survey.notices if notice not in notices]
     found, units = find_baselines(guesses, stack=problem.stack), guesses.survey.units
     rows = [record.heading(key, units, found.values[key]) for key in record.in_order(found.values)]
+    rows = record.at_place(rows, problem.layout.quoted / units.size(LENGTH))
     return record.classical_record(
         rows, [*before_fitting(guesses), *found.notices, *notices], [*remarks, *found.notes]
     )

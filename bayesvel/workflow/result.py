@@ -3,7 +3,7 @@
 import copy
 import json
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,11 +12,14 @@ import pandas as pd
 
 from bayesvel.core.errors import InputError, Notice
 from bayesvel.core.files import Writer, write_files
+from bayesvel.core.places import user_path
+from bayesvel.core.units import VELOCITY, Units
 from bayesvel.picks import Picks, write_csv
-from bayesvel.result import storage, text
+from bayesvel.result import pages, storage, text
 from bayesvel.result.predict import Predictor
 from bayesvel.result.section import Section
 from bayesvel.result.stored import Stored
+from bayesvel.result.upgrade import upgraded
 from bayesvel.result.velocities import Velocities
 
 if TYPE_CHECKING:
@@ -29,6 +32,8 @@ _ARVIZ_GROUPS = ("posterior", "sample_stats", "log_likelihood", "prior")
 class Result(Stored):
     """A posterior with its picks, options and diagnostics. Values are in the picks' own units."""
 
+    _inputs: tuple[Path, ...] = ()  # the files that the fit read, which saving must not replace
+
     @property
     def posterior(self) -> "xr.Dataset":
         """The draws, labelled by chain, draw, and layer or event."""
@@ -37,11 +42,12 @@ class Result(Stored):
     @property
     def trace(self) -> Any:
         """For ArviZ and PyMC: the posterior, sampler statistics, log likelihood, prior, the picks
-        and their predictive draws. A term of the log likelihood is one pick, given those before it.
+        and their predictive draws. A term of the log likelihood is one pick, given those before it,
+        or one probe of a horizon.
         """
         from bayesvel.core.compat import as_trace
 
-        groups = {name: self._groups[name] for name in _ARVIZ_GROUPS if name in self._groups}
+        groups = {name: self._groups[name] for name in _ARVIZ_GROUPS if self._groups.get(name)}
         timed = self._record["model"] != "lateral"
         return as_trace(groups | (self._predictor.predictive if timed else {}))
 
@@ -78,14 +84,19 @@ class Result(Stored):
         `median`, `lower` and `upper` depth straight down from there. With `stations` it also has
         `easting`, `northing` and the interface's `elevation`. Horizons also have the `thickness`
         above them with its bounds, their `time`, and a `segment` that changes at each gap.
+
+        `length_unit` is the picks'. If easting and northing are in another, that is `map_unit`.
         """
-        return Section(self).table
+        section = Section(self)
+        return section.with_units(section.table)
 
     def velocity_section(self) -> pd.DataFrame:
         """The `median`, `lower` and `upper` velocity on a grid of `x` and `elevation`, as deep as
-        the rays reach.
+        the rays reach; with their `length_unit` and `velocity_unit`.
         """
-        return Velocities(self).grid()
+        units = Units(**self._record["units"])
+        grid = Velocities(self).grid()
+        return grid.assign(length_unit=units.length, velocity_unit=units.name(VELOCITY))
 
     def draws(self, name: str, of: str | None = None) -> "xr.DataArray":
         """One quantity's draws, such as `draws("depth", "R2")`.
@@ -121,7 +132,7 @@ class Result(Stored):
 
         Args:
             path: The folder or file.
-            overwrite: Allow an earlier result there to be replaced.
+            overwrite: Allow files of those names to be replaced, unless the fit read them.
             report: Whether to write report.html.
         """
         try:
@@ -142,7 +153,7 @@ class Result(Stored):
 
     def _write(self, path: Path, overwrite: bool, report: bool) -> None:
         writers: dict[str, Writer | None] = {
-            "report.html": self._write_report,
+            pages.REPORT: self._write_report if report else None,
             **dict.fromkeys(storage.TABLES),
             "summary.csv": lambda file: write_csv(self.summary(), file),
             storage.POSTERIOR_FILE: lambda file: storage.write_netcdf(
@@ -151,17 +162,18 @@ class Result(Stored):
             "summary.json": lambda file: file.write_text(json.dumps(self._record, indent=1) + "\n"),
         }
         if path.suffix == ".nc":
-            write_files(path.parent, {path.name: writers[storage.POSTERIOR_FILE]}, overwrite)
+            alone = {path.name: writers[storage.POSTERIOR_FILE]}
+            write_files(path.parent, alone, overwrite, inputs=self._inputs)
             return
         if (section := Section(self)).exists:
-            writers["section.csv"] = lambda file: write_csv(section.table, file)
+            writers["section.csv"] = partial(write_csv, section.in_one_unit(section.table))
         if section.exists and not section.horizons:
             writers["velocity_section.csv"] = lambda file: write_csv(self.velocity_section(), file)
         if section.pegs and len(section.targets):
-            writers["targets.csv"] = lambda file: write_csv(section.targets, file)
-        if not report:
-            writers["report.html"] = None  # an earlier one would describe another result
-        write_files(path, writers, overwrite)
+            writers["targets.csv"] = partial(write_csv, section.in_one_unit(section.targets))
+        # An earlier result's tables and report would pass for this one's, so they go with it.
+        ours = storage.own_files(user_path(path)) if overwrite else ()
+        write_files(path, writers, overwrite, ours=ours, inputs=self._inputs)
 
     @cached_property
     def _predictor(self) -> Predictor:
@@ -170,7 +182,7 @@ class Result(Stored):
     def _write_report(self, file: Path) -> None:
         from bayesvel.view.report import render_report
 
-        file.write_text(render_report(self), encoding="utf-8")
+        pages.write_page(file, render_report(self))
 
     def __repr__(self) -> str:
         return text.as_text(self._record)
@@ -187,4 +199,4 @@ def load(path: str | PathLike[str]) -> Result:
     Args:
         path: The folder or file.
     """
-    return Result(*storage.read_netcdf(Path(path)))
+    return Result(*upgraded(*storage.read_netcdf(Path(path))))

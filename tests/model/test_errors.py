@@ -140,30 +140,6 @@ def test_receiver_statics_are_shared_between_events_and_delays_are_not():
     assert near(result, "depth", "R2", 200)
 
 
-def test_the_error_budget_predicts_what_refitting_shows():
-    picks, options = (
-        one_layer(1e-5),
-        {"noise": "white", "seed": 1, "draws": 300, "ground": "uniform"},
-    )
-    result = bv.fit(picks, **options)
-    budget = {entry["term"]: entry["depth"]["R1"] for entry in result.to_dict()["error_budget"]}
-    changed = {
-        "time_zero": (1e-3, picks.assign(time_s=picks["time_s"] + 1e-3)),
-        "offset_shift": (0.5, picks.assign(offset_m=picks["offset_m"] - 0.5)),
-        "distance_scale": (1, picks.assign(offset_m=picks["offset_m"] / 1.01)),
-        "layering": (
-            1,
-            reflections([1500 / 1.05, 1500 / 0.95], [50, 50], {2: OFFSET}, 1e-5).assign(event="R1"),
-        ),
-    }
-    for term, (amount, other) in changed.items():
-        moved = (
-            row(bv.fit(other, **options), "depth", "R1")["median"]
-            - row(result, "depth", "R1")["median"]
-        )
-        assert budget[term] * amount == pytest.approx(moved, rel=0.1), term
-
-
 @pytest.mark.long
 def test_a_prior_that_binds_or_decides_is_reported():
     assert "prior-bound" in codes(

@@ -84,12 +84,25 @@ def test_a_pre_trigger_of_either_sign(shots, records, tmp_path, stated):
     assert ("DELAY is 200 ms" in " ".join(found.notes)) == (stated > 0)
 
 
+def test_receivers_one_apart_on_firm_ground_get_a_caution_for_the_fit(shots, write):
+    def firm(record):
+        place = {"source": record.source / 5, "receivers": record.receivers / 5}
+        offset = abs(place["receivers"] - place["source"])
+        time = np.arange(record.traces.shape[1]) * record.interval
+        traces = shots._pulse(time, np.minimum(offset / 400, 0.015 + offset / 1500), 0.02, 1)
+        traces += np.random.default_rng(0).normal(0, 0.003, traces.shape)
+        return record._replace(**place, traces=traces)
+
+    assert "station numbers" in bv.pick(write(firm)).options["cautions"][0]
+
+
 def test_station_numbers_empty_headers_and_map_coordinates(shots, write, records, tmp_path):
     spacing = records[0].receivers[1]
     numbered = write(
         lambda r: r._replace(source=r.source / spacing, receivers=r.receivers / spacing)
     )
-    assert "station numbers" in " ".join(bv.pick(numbered).notes)
+    with pytest.raises(bv.InputError, match=r"may be station numbers.*trace_spacing=LENGTH"):
+        bv.pick(numbered)
     assert good(bv.pick(numbered, trace_spacing=f"{spacing} m"), records) > 0.9
     empty = write(SOURCE_LOCATION=0, RECEIVER_LOCATION=0, UNITS="METER")
     with pytest.raises(bv.InputError, match=r"0\.dat: its headers do not say.*shots=FILE"):

@@ -24,7 +24,7 @@ PEGS["elevation_m"] = 50.0
     ("pegs", "crs", "message"),
     [
         (PEGS[:3], None, "does not cover the line: its x runs from 0 to 40 m"),
-        (PEGS.assign(x_m=[0, 20, 40, 75, 80, 100]), None, "rows 4-5: the step in x"),
+        (PEGS.assign(x_m=[0, 20, 40, 75, 80, 100]), None, "row 4: its x, easting and northing"),
         (PEGS.assign(x_m=X / 0.3048), None, "disagrees with that in the coordinates"),
         (PEGS.assign(easting_m=-45 + X / 1e5, northing_m=-27.0), None, "seem to be degrees"),
         (PEGS.set_axis(["x_m", "lon", "lat", "z_m"], axis=1), None, "in degrees"),

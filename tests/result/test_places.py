@@ -24,16 +24,19 @@ def contents(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
 
 
-@pytest.fixture
-def earlier(tmp_path):
-    folder = tmp_path / "run"
-    folder.mkdir()
-    for name in storage.FILES:
-        (folder / name).write_text(f"the earlier {name}")
+@pytest.fixture(scope="module")
+def saved_line(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("line")
+    bv.load(ROOT / "tests/data/release-0.3.0/bedrock.nc").save(folder)
     return folder
 
 
-@pytest.mark.parametrize("held", storage.FILES)
+@pytest.fixture
+def earlier(saved_line, tmp_path):
+    return shutil.copytree(saved_line, tmp_path / "run")
+
+
+@pytest.mark.parametrize("held", [name for name in storage.FILES if name != "targets.csv"])
 def test_a_file_held_open_leaves_the_old_result_and_the_new_one_whole(earlier, hold_open, held):
     before, result = contents(earlier), bv.load(OLD)
     hold_open(earlier / held)

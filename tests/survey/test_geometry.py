@@ -81,9 +81,9 @@ def test_dip_along_a_bearing(tmp_path):
 @pytest.mark.slow
 def test_a_depth_is_quoted_within_a_spread_far_from_zero():
     result = bv.fit(FAULTS / "plane_reversed_chainage.csv", dip=True, seed=1, draws=FEW)
-    assert row(result, "depth", "layer 1")["median"] > 300  # the released one, at x = 0
     sentence = next(line for line in str(result).splitlines() if line.startswith("Depth of"))
     place, depth = (float(word) for word in sentence.split(" x = ")[1].split()[:4:3])
+    assert row(result, "depth", "layer 1")["at"] == place
     assert 12_500 < place < 12_600 and 6 < depth < 13
     assert bv.derived.depth_table(result)["depth_m"].max() == pytest.approx(depth, abs=0.1)
     assert bv.derived.probability_deeper(result, "layer 1", "30 m") == 0

@@ -24,6 +24,7 @@ from bayesvel.model.priors.horizons import VARIATION
 from bayesvel.model.stack import Stack
 from bayesvel.survey.horizons import Horizon
 
+PROBES = "log_probe_depth"
 _AVERAGED = 200, 8, 32  # stations that stand for all horizons, and the least and most for one
 _LEAST_DOUBT = 0.005  # between the log velocities of a sounding and of the line
 
@@ -80,7 +81,7 @@ def _add_probes(builder: Builder, earth: Earth, stack: Stack) -> None:
     unit = builder.survey.units.size(DIMENSIONS["depth"])
     found = pm.Data("probed_log_depth", np.log(probes["depth"].to_numpy(float) / unit))
     expected = pt.log(depth / builder.size(DIMENSIONS["depth"]))
-    pm.StudentT("log_probe_depth", nu=TAILS, mu=expected, sigma=error, observed=found)
+    pm.StudentT(PROBES, nu=TAILS, mu=expected, sigma=error, observed=found)
 
 
 def _sample(stack: Stack, horizon: Horizon, x: np.ndarray, lengths: np.ndarray) -> tuple:

@@ -26,7 +26,7 @@ def _add_dip_prior(builder: Builder, slope: Tensor, wedge: Tensor, room: Tensor)
 
 
 def _add_dips(builder: Builder, labels: list[str], middle: Tensor) -> Tensor:
-    """From thicknesses in mid-spread to those at x = 0."""
+    """From thicknesses in mid-spread to those at the quoted place."""
     problem, table = builder.problem, builder.survey.table
     x, z = (table[names].to_numpy().ravel() for names in (["sx", "rx"], ["sz", "rz"]))
     (tilt, level), half = np.polyfit(x - problem.layout.centre, z, 1), np.ptp(x) / 2
@@ -38,11 +38,13 @@ def _add_dips(builder: Builder, labels: list[str], middle: Tensor) -> Tensor:
     room = sparse_dot((owner == np.arange(len(counts))[:, None]) / half, middle)
     _add_dip_prior(builder, take(slope, np.cumsum(counts) - 1), wedge, room)
     builder.report("dip", labels, pt.rad2deg(pt.arctan(slope)))
-    return middle + given(level * first) - steps * given(problem.layout.centre)
+    return (
+        middle + given(level * first) - steps * given(problem.layout.centre - problem.layout.quoted)
+    )
 
 
 def add_interfaces(builder: Builder, thickness: Tensor) -> tuple[list[str], Tensor]:
-    """Returns the layers that have bases, and the depths of those at x = 0."""
+    """Returns the layers that have bases, and the depths of those."""
     labels = [k for group in builder.problem.groups if group.thickness for k in group.labels]
     if builder.problem.samples("wedge"):
         thickness = _add_dips(builder, labels, thickness)

@@ -24,12 +24,13 @@ def add_knowledge(builder: Builder, boreholes: Tensor | None = None) -> None:
     """`boreholes` is the depths at which the known ones are, where a place is not enough."""
     for name in dict.fromkeys(each.key.name for each in builder.problem.known):
         known = [each for each in builder.problem.known if each.key.name == name]
-        labels, places = [each.key.of for each in known], [each.key.at or 0.0 for each in known]
+        labels = [each.key.of for each in known]
         values = builder.earth.of(name, labels)
         if name == "depth" and boreholes is not None:
             values = boreholes
         elif name == "depth" and "dip" in builder.named:
-            values += pt.tan(pt.deg2rad(builder.earth.of("dip", labels))) * given(places)
+            away = [(each.key.at or 0.0) - builder.problem.layout.quoted for each in known]
+            values += pt.tan(pt.deg2rad(builder.earth.of("dip", labels))) * given(away)
         keys = [each.key._replace(name=f"known_{name}") for each in known]
         values = builder.record(f"known_{name}", keys, values, DIMENSIONS[name])
         pm.Potential(f"{name}_prior", log_plateau(values, known))

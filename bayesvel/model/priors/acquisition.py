@@ -1,6 +1,7 @@
 """Errors of acquisition that many picks share: time zero, first offset, distances and delays."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayesvel.core.units import FREQUENCY, LENGTH, SOUND_SPEED, TIME
 from bayesvel.model.guess import air_velocity
 from bayesvel.model.problem import Problem
 from bayesvel.picks.cells import list_rows
+from bayesvel.survey.horizons import Horizon
 from bayesvel.survey.options import Systematic
 from bayesvel.survey.priors import Prior, around
 from bayesvel.survey.survey import Survey, length_option
@@ -19,6 +21,7 @@ _SCALE_SD = 0.02  # a survey wheel or a tape on rough ground
 # What natural ground assumes on a gather, and on a profile; see docs/ground.md.
 _ZERO_SD, _DISTANCE_SD = (0.03, 0.05), (0.003, 0.01)
 _LEAST_ZERO_SD = 0.01
+_MAIN_CLOCK = Key("time_zero")
 _LAG = {"onset": (0.0, 0.1), "peak": (0.5, 0.2), None: (0.25, 0.3)}  # of a pick, in periods
 
 
@@ -37,7 +40,7 @@ def _on_profile(survey: Survey) -> bool:
 
 def timing(survey: Survey) -> Timing:
     spec, time = survey.spec, survey.table["time"].to_numpy()
-    if survey.own_clocks and spec.time_from == "air-wave":  # that is said of the profile
+    if survey.times_the_profile and spec.time_from == "air-wave":
         spec = spec.model_copy(
             update={"time_from": "transmission", "frequency": None, "picked": None}
         )
@@ -89,9 +92,9 @@ def sampled_terms(survey: Survey) -> set[str]:
     return terms
 
 
-def _time_zero(problem: Problem, survey: Survey, terms: set[str], name: str = "time_zero") -> str:
+def _time_zero(problem: Problem, survey: Survey, terms: set[str], key: Key = _MAIN_CLOCK) -> str:
     """Returns what was assumed."""
-    key, beliefs = Key(name), problem.beliefs if survey is problem.survey else survey.beliefs()
+    beliefs = problem.beliefs if survey is problem.survey else survey.beliefs()
     (origin, lag, sd, words), earliest = timing(survey), survey.table["time"].min()
     prior, spec = around(origin + lag, sd), survey.spec
     if known := beliefs.stated("time_zero") if "time_zero" in terms else None:
@@ -105,11 +108,11 @@ def _time_zero(problem: Problem, survey: Survey, terms: set[str], name: str = "t
     else:
         problem.defaults.add(key)
     if prior == Prior(0.0, 0.0):
-        problem.fix(name, None, 0.0)
+        problem.fix(key.name, key.of, 0.0)
     else:
         problem.priors[key] = prior
         start = problem.guesses.shifts.time_zero if survey is problem.survey else prior.mean
-        problem.add_prior(name, None, prior, start, "time zero")
+        problem.add_prior(key.name, key.of, prior, start, "time zero")
     if prior.flat:
         return "Time zero is found from the picks."
     mean, sd = prior.lower if prior.fixed else prior.mean, 0.0 if prior.fixed else prior.sd
@@ -119,14 +122,35 @@ def _time_zero(problem: Problem, survey: Survey, terms: set[str], name: str = "t
     )
 
 
-def describe_profile_clock(problem: Problem) -> float:
-    """Horizons share the clock of hyperbolas, but not of a gather. Returns its likely zero."""
-    name, profile = "time_zero", problem.survey.profile
-    if profile and problem.survey.own_clocks:
-        words = _time_zero(problem, profile, sampled_terms(profile), name := "profile_time_zero")
-        problem.assumptions.append(f"On the profile, t{words[1:]}")
-    prior = problem.priors.get(Key(name), Prior(0.0, 0.0))
+def _likely(problem: Problem, clock: Key) -> float:
+    prior = problem.priors.get(clock, Prior(0.0, 0.0))
     return (prior.lower + prior.upper) / 2
+
+
+def _describe_own_clock(problem: Problem, profile: Survey, of: str | None) -> None:
+    words = _time_zero(problem, profile, sampled_terms(profile), Key("profile_time_zero", of))
+    problem.assumptions.append(f"On {of or 'the profile'}, t{words[1:]}")
+
+
+def describe_profile_clocks(problem: Problem) -> tuple[list[Horizon], float]:
+    """The horizons, all moved to the clock of the first; and the likely zero of that.
+
+    Horizons share the clock of hyperbolas but not of a gather, unless their line has its own.
+    """
+    survey, clocks = problem.survey, problem.survey.spec.clocks
+    lines = [horizon.gather for horizon in survey.horizons]
+    keys = dict.fromkeys(lines, _MAIN_CLOCK)
+    if survey.profile and survey.times_the_profile:
+        _describe_own_clock(problem, survey.profile, None)
+        keys = dict.fromkeys(lines, Key("profile_time_zero"))
+    for line in (line for line in keys if line in clocks):
+        keys[line] = Key("profile_time_zero", line if len(keys) > 1 else None)
+        _describe_own_clock(problem, survey.on_line(line), keys[line].of)
+    zero, horizons = _likely(problem, keys[lines[0]]), []
+    for horizon, line in zip(survey.horizons, lines, strict=True):
+        late = _likely(problem, keys[line]) - zero
+        horizons.append(replace(horizon, time=horizon.time - late, late=late))
+    return horizons, zero
 
 
 def _distance_scale(problem: Problem, terms: set[str]) -> str:
@@ -155,7 +179,9 @@ def describe_acquisition(problem: Problem, terms: set[str]) -> None:
         problem.believe("offset_shift", None, prior, problem.guesses.shifts.offset, "distances")
     else:
         problem.fix("offset_shift", None, 0.0)
-    for label in survey.events:
+    on_lines = [horizon.name for horizon in survey.horizons if horizon.line]
+    stated = [name for name in on_lines if Key("delay", name) in problem.beliefs.given]
+    for label in [*survey.events, *stated]:
         if "delay" in terms and (problem.beliefs.stated("delay", label) or "delay" in spec.free):
             problem.believe("delay", label, around(0.0, survey.latest_time / 100), 0.0, "time zero")
         else:

@@ -9,7 +9,7 @@ from bayesvel.core.errors import InputError, Notice
 from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, LIGHT_SPEED, VELOCITY
 from bayesvel.model.marginals import lognormal, positive
-from bayesvel.model.priors.acquisition import describe_profile_clock
+from bayesvel.model.priors.acquisition import describe_profile_clocks
 from bayesvel.model.problem import Problem
 from bayesvel.model.stack import Stack, Tie
 from bayesvel.picks.cells import list_rows
@@ -30,9 +30,15 @@ _LEAST_SOUNDED = 0.2  # share of a layer's time
 def _probed_horizon(problem: Problem, label: str, hole: Hole) -> int | None:
     """Its number, or None if the probe is in one of its gaps."""
     horizons, show = problem.survey.horizons, problem.survey.units.place
-    lines = {h.line: k for k, h in enumerate(horizons) if h.label == label}
+    lines = {h.gather: k for k, h in enumerate(horizons) if h.label == label}
     who, place = hole.name or "priors", show(hole.x)
-    if (number := lines.get("", lines.get(hole.line))) is None:
+    if not horizons[0].line and (not hole.line or "" in lines):
+        lines[hole.line] = next(iter(lines.values()))
+    if hole.line not in lines and (problem.survey.picks.table["gather"] == hole.line).any():
+        message = f"The probe at {place} ({who}) is on {hole.line}, where {label} is not fitted."
+        problem.notices.append(Notice("probe-unused", message))
+        return None
+    if (number := lines.get(hole.line)) is None:
         hint = suggest(hole.line, lines) if hole.line else "give each probe's in a column `line`"
         raise InputError(f"{who}: {label} is on no line {hole.line!r}; {hint}")
     x, slack = horizons[number].x, 0.51 * horizons[number].spacing
@@ -49,9 +55,9 @@ def _probed_horizon(problem: Problem, label: str, hole: Hole) -> int | None:
     return None
 
 
-def _find_probes(problem: Problem, zero: float) -> pd.DataFrame:
+def _find_probes(problem: Problem, horizons: list[Horizon], zero: float) -> pd.DataFrame:
     """With the mean `speed` that each implies."""
-    beliefs, horizons, rows = problem.beliefs, problem.survey.horizons, []
+    beliefs, rows = problem.beliefs, []
     for label in dict.fromkeys(horizon.label for horizon in horizons):
         if beliefs.stated("depth", label) and label not in beliefs.holes:
             raise InputError(
@@ -212,17 +218,27 @@ def _state_assumptions(problem: Problem, stack: Stack) -> None:
             )
 
 
+def _refuse_unknown_labels(problem: Problem) -> None:
+    """Or the fault would seem to be that the horizon has no probes."""
+    events = problem.survey.events
+    for label, holes in problem.beliefs.holes.items():
+        if label not in events and label not in problem.layout.layers:
+            who = holes[0].name or "priors"
+            raise InputError(f"{who}: no event is called {label!r}; {suggest(label, events)}")
+
+
 def describe_horizons(problem: Problem) -> None:
-    horizons = list(problem.survey.horizons)
-    zero, count = describe_profile_clock(problem), len({horizon.label for horizon in horizons})
+    _refuse_unknown_labels(problem)
+    horizons, zero = describe_profile_clocks(problem)
+    count = len({horizon.label for horizon in horizons})
     for horizon in horizons:
-        _refuse_early(problem, horizon, zero)
-        own = [horizon.x, horizon.time, horizon.separation]
+        _refuse_early(problem, horizon, zero + horizon.late)
+        own = [horizon.x, horizon.time + horizon.late, horizon.separation]
         place = {"label": horizon.label, "line": horizon.line, "y": horizon.picks["sy"].iloc[0]}
         problem.layout.horizons.append(
             place | {"picks": np.array([*own, horizon.segment]).tolist()}
         )
-    probes = _find_probes(problem, zero)
+    probes = _find_probes(problem, horizons, zero)
     stack = problem.stack = Stack(horizons, zero, np.ones(count), np.ones(count), probes, [])
     _describe_velocities(problem, stack)
     _describe_changes(problem, stack)

@@ -9,6 +9,7 @@ from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH
 from bayesvel.model.priors.knowledge import default_draws, know_depths
 from bayesvel.model.problem import Problem
+from bayesvel.survey import geometry
 from bayesvel.survey.priors import Prior
 from bayesvel.survey.survey import Survey
 
@@ -83,6 +84,7 @@ def _describe_dips(problem: Problem) -> None:
     table = problem.survey.table
     x = table[["sx", "rx"]].to_numpy()
     problem.layout.centre = float(x.max() + x.min()) / 2
+    problem.layout.quoted = geometry.quoted_x(geometry.reported_shots(table))
     for label in (group.labels[-1] for group in problem.groups if group.thickness):
         problem.add_prior("wedge", label, Prior(-1.0, 1.0), 0.0)
         problem.priors[Key("dip", label)] = problem.beliefs.get("dip", label, DIP)
@@ -124,7 +126,8 @@ def describe_interfaces(problem: Problem, dipping: bool) -> None:
     if survey.elevation is not None and set(labels) - set(survey.labels("diffraction")):
         level = survey.units.show(survey.elevation, (1, 0))
         problem.assumptions.append(f"Interfaces' depths are measured down from elevation {level}.")
-    shape = "have plane bases; depth and thickness are at x = 0" if dipping else "are flat"
+    place = survey.units.place(problem.layout.quoted) if problem.layout.quoted else "0"
+    shape = f"have plane bases; depth and thickness are at x = {place}" if dipping else "are flat"
     problem.assumptions.append(f"Layers {shape}." + " Each is uniform." * (not problem.natural))
     if not dipping and problem.natural and (words := _unseen_dip(problem)):
         problem.assumptions[-1] += words

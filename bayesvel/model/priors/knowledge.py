@@ -71,7 +71,9 @@ def know_depths(problem: Problem, label: str, otherwise: np.ndarray, plane: bool
     A `plane` cannot pass through all of several, so no error is less than their scatter about it.
     """
     survey, stated = problem.survey, problem.beliefs.stated("depth", label)
-    holes = problem.beliefs.holes.get(label) or ([Hole(0.0, stated)] if stated else [])
+    holes = problem.beliefs.holes.get(label) or (
+        [Hole(problem.layout.quoted, stated)] if stated else []
+    )
     _refuse_far(survey, holes)
     x, depths = np.array([hole.x for hole in holes]), [hole.depth for hole in holes]
     if plane and problem.layout.level is not None and not problem.layout.datum:

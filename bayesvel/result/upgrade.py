@@ -1,0 +1,103 @@
+"""Bringing a result that an earlier release saved up to date, as it is loaded."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesvel.core.names import QUOTED, Key
+from bayesvel.core.units import LENGTH, Units
+from bayesvel.result.record import at_place, number, quantiles
+from bayesvel.result.stored import Content
+from bayesvel.result.text import quoted_place
+from bayesvel.survey.geometry import quoted_x
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Draws = dict[Key, np.ndarray]
+
+
+def _move(draws: Draws, layers: list[str], x: float) -> None:
+    """From x = 0 to this place, in any one unit of length."""
+    above: Any = 0.0
+    for label in (label for label in layers if Key("dip", label) in draws):
+        drop = x * np.tan(np.radians(draws[Key("dip", label)]))
+        for name, change in (("depth", drop), ("elevation", -drop), ("thickness", drop - above)):
+            if Key(name, label) in draws:
+                draws[Key(name, label)] = draws[Key(name, label)] + change
+        above = drop
+
+
+def _by_key(dataset: "xr.Dataset") -> Draws:
+    return {
+        Key(str(name), label): values.to_numpy()[..., k]
+        for name, values in dataset.data_vars.items()
+        if values.ndim == 3
+        for k, label in enumerate(values[values.dims[2]].to_numpy().tolist())
+    }
+
+
+def _moved_group(dataset: "xr.Dataset", layers: list[str], x: float) -> "xr.Dataset":
+    from bayesvel.model.derivations import add_moveout
+
+    draws, moved = _by_key(dataset), dataset.copy(deep=True)
+    _move(draws, layers, x)
+    based = [label for label in layers if Key("thickness", label) in draws]
+    with np.errstate(all="ignore"):
+        add_moveout(draws, based, [label for label in based if Key("t0", label) in draws])
+    for key in (key for key in draws if key.name in QUOTED):
+        moved[key.name].loc[:, :, key.of] = draws[key]
+    return moved
+
+
+def _moved_earths(earths: "xr.Dataset", posterior: "xr.Dataset", x: float) -> "xr.Dataset":
+    """An earth keeps the quantities in which it differs from the posterior. `x` is in metres."""
+    described, moved = json.loads(earths["json"].item()), earths.copy(deep=True)
+    dips = {key: values.ravel() for key, values in _by_key(posterior).items() if key.name == "dip"}
+    for index, earth in enumerate(described["earths"]):
+        keys, table = [Key(*key) for key in earth["keys"]], moved[f"earth_{index}"].to_numpy()
+        draws = {key: values[table[0].astype(int)] for key, values in dips.items()}
+        draws |= zip(keys, table[1:], strict=True)
+        _move(draws, earth["layout"]["layers"], x)
+        table[1:] = np.reshape([draws[key] for key in keys], table[1:].shape)
+        earth["layout"]["quoted"] = x
+    return moved.assign(json=json.dumps(described))
+
+
+def _moved_row(row: dict[str, Any], draws: Draws, under_shot: dict[Any, Any]) -> dict[str, Any]:
+    """A depth was also given under the shot there. The other figures are taken from the draws."""
+    if row["name"] not in QUOTED:
+        return row
+    if row["name"] == "depth" and row["of"] in under_shot:
+        return under_shot[row["of"]] | {"name": "depth"}
+    values = draws[Key(row["name"], row["of"])].ravel()
+    figures = [*quantiles(values), np.nanmean(values), np.nanstd(values)]
+    names = "lower", "median", "upper", "mean", "sd"
+    return row | dict(zip(names, map(number, figures), strict=True))
+
+
+def upgraded(record: dict[str, Any], groups: dict[str, "xr.Dataset"]) -> Content:
+    """Before 0.4.0, dipping layers were given at x = 0 even if that was far from the shots."""
+    under_shots = [row for row in record["parameters"] if row["name"] == "depth_at_shot"]
+    x = quoted_x(np.array([row["at"] for row in under_shots] or [0.0]))
+    if not x or quoted_place(record):
+        return Content(record, groups)
+    layers, units = record["layers"], Units(**record["units"])
+    moved: dict[str, xr.Dataset] = {
+        k: _moved_group(groups[k], layers, x) for k in ("posterior", "prior") if k in groups
+    }
+    if "earths" in groups:
+        metres = x * units.size(LENGTH)
+        moved["earths"] = _moved_earths(groups["earths"], groups["posterior"], metres)
+    draws = _by_key(moved["posterior"])
+    under_shot = {row["of"]: row for row in under_shots if row["at"] == x}
+    note = f"are at x = {x:.10g} {units.length}. The error budget was worked out for x = 0, so it "
+    note += "is kept aside as error_budget_at_0"
+    changes = {
+        "parameters": at_place([_moved_row(r, draws, under_shot) for r in record["parameters"]], x),
+        "assumptions": [text.replace("are at x = 0", note) for text in record["assumptions"]],
+        "error_budget": [],
+        "error_budget_at_0": record.get("error_budget", []),
+    }
+    return Content(record | changes, groups | moved)
