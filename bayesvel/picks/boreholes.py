@@ -1,7 +1,6 @@
 """A table of depths that were measured directly: boreholes, probes, cores and pits."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
@@ -56,7 +55,7 @@ def read_boreholes(
     if (unstated := table["sigma"].isna() & ~table["of"].isin(horizons)).any():
         table.loc[unstated, "sigma"] = _SIGMA * table["depth"]
         cells.note("sigma-assumed", f"a depth with no sigma is taken as good to {_SIGMA:.0%}")
-    rows = (f"row {row} of {Path(cells.name).name}" for row in cells.rows)
+    rows = (f"row {row} of {cells.name}" for row in cells.rows)
     labelled = zip(found.labels("name"), rows, strict=True)
     names = [f"{name} ({row})" if name else row for name, row in labelled]
     return table.assign(name=names), cells.notices

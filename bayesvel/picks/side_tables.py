@@ -6,7 +6,8 @@ They are found in a file as picks are, and their columns are lengths and labels.
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,14 @@ def _cells(source: object, words: Vocabulary) -> Cells:
         return frame_cells(source, options)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{words.what} must be a path or a DataFrame, not {type(source).__name__}")
-    return read_file(source, "table", options)
+    cells = read_file(source, "table", options)
+    # Its notices go into reports and model files, which say nothing of the user's folders.
+    path, cells.name = cells.name, Path(cells.name).name
+    cells.notices = [
+        replace(notice, message=notice.message.replace(path, cells.name))
+        for notice in cells.notices
+    ]
+    return cells
 
 
 def _columns(cells: Cells, headers: list[Header]) -> dict[str, int]:

@@ -289,7 +289,7 @@ def _from_table(
         cells.note("convention", f"it has no header, and is taken as {words}")
     columns, own = _tabled(table, unit, projection.unit if projection else None, traces)
     line = str(table.labels("line")[0])
-    stations = Stations(_listed(columns), own, Path(cells.name).name, line=line)
+    stations = Stations(_listed(columns), own, cells.name, line=line)
     if projection and "easting" in table:
         us_feet = bool(SURVEY_FOOT.search(table.header("easting").text))
         stations = _in_system(stations, projection, us_feet)

@@ -70,7 +70,9 @@ def _moved_row(row: dict[str, Any], draws: Draws, under_shot: dict[Any, Any]) ->
     if row["name"] not in QUOTED:
         return row
     if row["name"] == "depth" and row["of"] in under_shot:
-        return under_shot[row["of"]] | {"name": "depth"}
+        moved = under_shot[row["of"]]
+        flat = {k: v for k, v in row["classical"].items() if k not in ("slant", "intercept")}
+        return moved | {"name": "depth", "classical": flat | moved["classical"]}
     values = draws[Key(row["name"], row["of"])].ravel()
     figures = [*quantiles(values), np.nanmean(values), np.nanstd(values)]
     names = "lower", "median", "upper", "mean", "sd"
