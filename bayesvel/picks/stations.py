@@ -62,10 +62,15 @@ class Stations(NamedTuple):
         beyond = np.minimum(x - pegs[0], 0) * slopes[0] + np.maximum(x - pegs[-1], 0) * slopes[1]
         return np.interp(x, pegs, values) + beyond
 
+    def beyond(self, x: np.ndarray) -> np.ndarray:
+        """Whether these places are too far past the end pegs to be continued to."""
+        pegs = np.array(self.columns["x"])
+        slack = min(_BEYOND * np.median(np.diff(pegs)), 0.05 * np.ptp(pegs))
+        return (x < pegs[0] - slack) | (x > pegs[-1] + slack)
+
     def check_covers(self, x: np.ndarray, unit: str) -> None:
         pegs, size = np.array(self.columns["x"]), LENGTH_UNITS[unit]
-        slack = min(_BEYOND * np.median(np.diff(pegs)), 0.05 * np.ptp(pegs))
-        if x.min() < pegs[0] - slack or x.max() > pegs[-1] + slack:
+        if self.beyond(x).any():
             ends = [f"{each.min() / size:.10g} to {each.max() / size:.10g}" for each in (pegs, x)]
             raise InputError(
                 f"{self.name} does not cover the line: its x runs from {ends[0]} {unit}, and the "

@@ -5,17 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesvel.core.errors import InputError, Notice
 from bayesvel.core.units import LENGTH, parse_quantity
 from bayesvel.picks import Picks
 from bayesvel.picks.boreholes import read_boreholes
+from bayesvel.picks.cells import list_rows
 from bayesvel.picks.options import decimal_option, unit_option
 from bayesvel.picks.side_tables import Stated, line_key
 from bayesvel.picks.stations import Stations, Traces, read_stations
 from bayesvel.survey.options import Spec
 from bayesvel.survey.survey import select
+
+_MOST_STRAYS = 0.03  # share of the picks
 
 
 def _stated(spec: Spec, lines: Sequence[str]) -> Stated:
@@ -75,6 +79,12 @@ def _traces(table: pd.DataFrame, spec: Spec) -> Traces | None:
     return Traces((min(ends), max(ends)), numbers, x) if max(ends) > min(ends) else None
 
 
+def _strays(table: pd.DataFrame, pegs: Stations) -> np.ndarray:
+    """The picks of a last geophone or two that were not surveyed. More than that is a fault."""
+    beyond = pegs.beyond(table.reindex(columns=["receiver_x"])["receiver_x"].to_numpy())
+    return beyond & (beyond.mean() <= _MOST_STRAYS)
+
+
 def _pegs_of(
     picks: Picks, spec: Spec, table: pd.DataFrame, names: Sequence[str]
 ) -> tuple[Stations, list[Notice]]:
@@ -82,6 +92,8 @@ def _pegs_of(
     traces, stated = _traces(table, spec), _stated(spec, names)
     pegs, notices = read_stations(spec.stations, picks.length_unit, spec.crs, traces, stated)
     on_profile = spec.model == "horizon" and "position" in table
+    if not on_profile and (stray := _strays(table, pegs)).any():
+        table = table[~stray]
     places = table.filter(["position"] if on_profile else ["position", "receiver_x"])
     if (places := places.stack().dropna()).empty:
         raise InputError(f"{picks.source} has no places along a line for {pegs.name} to survey")
@@ -112,6 +124,12 @@ def with_stations(picks: Picks, spec: Spec, names: Sequence[str]) -> tuple[Picks
             picks = _on_each_line(picks, spec, dict(list(profiles.groupby("gather", sort=False))))
             return picks, spec.model_copy(update={"stations": None})
     pegs, notices = _pegs_of(picks, spec, chosen, names)
+    if spec.model != "horizon" and (stray := _strays(chosen, pegs)).any():
+        message = (
+            f"Left out, as their receivers lie beyond {pegs.name}: {list_rows(chosen[stray])}."
+        )
+        notices = [*notices, Notice("rows-skipped", message, "Add pegs there to use them.")]
+        table = table.drop(chosen.index[stray]).reset_index(drop=True)
     if "elevation" in pegs.columns and "receiver_x" in table and spec.model != "horizon":
         ends = {
             f"{end}_elevation": pegs.at("elevation", table[f"{end}_x"])

@@ -8,6 +8,7 @@ import pytest
 from support import benchmark, field_file
 
 import bayesvel as bv
+from bayesvel.survey.modelfile import read_input
 
 ENDS = ["source_x_m", "receiver_x_m"]
 
@@ -206,6 +207,14 @@ def test_bursts_footsteps_and_faint_first_lobes(shots, tmp_path, seed):
     rough = list(shots.line(seed, shots=4, channels=24, rough=True))
     files = [shots.write_seg2(tmp_path / f"{k}.dat", own) for k, own in enumerate(rough)]
     assert good(bv.pick(files), rough) > 0.9
+
+
+def test_a_field_line_whose_last_geophone_was_not_surveyed(tmp_path):
+    pegs = field_file("refraction/records_02/coordinates.txt")
+    model = bv.pick(sorted(pegs.parent.glob("*.dat")), stations=pegs).save(tmp_path / "line.csv")
+    picks = read_input(model, {})[0]
+    assert picks.table["receiver_x"].max() == 220 and len(picks) > 195
+    assert "receivers lie beyond coordinates.txt: rows" in picks.notices[-1].message
 
 
 def test_the_two_field_lines_are_not_one():
