@@ -232,7 +232,7 @@ def read_place(
     place: Mapping[str, Any], unit: str, traces: Traces | None, names: list[str]
 ) -> tuple[Stations, list[str]]:
     """The `stations` of a line that goes by these names, and what was assumed of them."""
-    stated = Stated(lines=(place["line"],) if "line" in place else tuple(names))
+    stated = Stated(names=(place["line"],) if "line" in place else tuple(names))
     pegs, notices = read_stations(place["stations"], unit, place.get("crs"), traces, stated)
     return pegs, [notice.message for notice in notices]
 

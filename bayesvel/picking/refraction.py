@@ -199,6 +199,7 @@ def pick_line(
     if "stations" in place:
         pegs, said = read_place(place, unit, None, [])
         notes += said
+        place = place | ({"line": pegs.line} if pegs.line else {})
         if "elevation" in pegs.columns:  # the fit takes them from the pegs, but not a shot's depth
             shots = [_on_pegs(shot, pegs) for shot in shots]
             heights = any(shot.gather._burial for shot in shots)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesvel.core.errors import Notice
 from bayesvel.picks.side_tables import Stated, read_side_table
-from bayesvel.picks.vocabulary import ERROR, LINE, Vocabulary
+from bayesvel.picks.vocabulary import ERROR, LINE, LOOSE, NUMBER, Spellings, Vocabulary
 
 _SIGMA = 0.02  # of a depth that states none
 _MOST = 2000
@@ -14,14 +14,16 @@ _WORDS = Vocabulary(
     "boreholes",
     "of,x_m,depth_m,sigma_m",
     lengths={
-        "x": "x (profile)?position chainage | pos (profile)?dist(ance)?(along.*)? station",
-        "sigma": f"(depth)?({ERROR}) | .*depth.*({ERROR})",
-        "depth": "depth | .*depth.*",
+        "x": Spellings("x|chainage|(profile)?(position|distance(along.*)?)", "pos|dist|station"),
+        "sigma": Spellings(f"(depth)?({ERROR})", f".*depth.*({ERROR})"),
+        "depth": Spellings("depth", "(?!.*(total|hole|final)).*depth.*"),
     },
     labels={
-        "of": "of event(id|name)? | horizon(name)? reflector layer interface target label "
-        "hyperbola diffractor",
-        "name": "name id | (borehole|hole|well|probe|pit|core|point)(no|nr|number|id|name)?",
+        "of": Spellings(
+            f"of|event{NUMBER}",
+            f"horizon{NUMBER}|reflector|layer|interface|target|label|hyperbola|diffractor",
+        ),
+        "name": Spellings("name|id", f"(borehole|hole|well|probe|pit|core|point|station){NUMBER}"),
         "line": LINE,
     },
 )
@@ -41,6 +43,11 @@ def read_boreholes(
         f"Boreholes need a header like {_WORDS.example}, where `of` names the layer or target and "
         "sigma is optional",
     )
+    if found.header("depth").rank == LOOSE:
+        named = found.header("depth").text
+        for other in (header.text for header in found.unused if header.unit):
+            raise cells.error(f"{named!r} or {other!r} could be the depth; call that one depth")
+        cells.note("convention", f"took column {named!r} as the depth")
     if cells.rows.size > _MOST:
         raise cells.error(f"it has {cells.rows.size:,} boreholes, and may have {_MOST:,}")
     lengths = {name: found.metres(name, stated.unit) for name in _WORDS.lengths if name in found}

@@ -18,9 +18,20 @@ _FILLERS = re.compile(r"99+(\.9+|\.25)?|32767|65535|[\d.]+e\+\d+")
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|count|min|max|std|stdev):?"
 )
-_VALID = ("valid", "isvalid", "use", "used", "active", "enabled", "include", "picked", "keep")
+_VALID: tuple[str, ...] = (
+    "valid",
+    "isvalid",
+    "use",
+    "used",
+    "active",
+    "enabled",
+    "include",
+    "picked",
+    "keep",
+)
+_VALID += ("useinfit",)
 _INVALID = ("exclude", "excluded", "ignore", "skip", "omit", "reject", "rejected")
-_YES, _NO = {"1", "true", "yes", "y"}, {"0", "false", "no", "n"}
+_YES, _NO = {"1", "true", "yes", "y", "ok", "good"}, {"0", "false", "no", "n", "bad"}
 
 
 def drop_text(cells: Cells, layout: Layout, numeric: list[int], options: Options) -> None:
@@ -70,8 +81,10 @@ def drop_invalid(cells: Cells, layout: Layout) -> None:
         marks = pd.Series(cells.labels(index), dtype=object).str.lower()
         good, bad = (_YES, _NO) if stem in _VALID else (_NO, _YES | {"x"})
         found = set(marks)
-        if not found & (good | bad) or (found == {"0"} and stem in _VALID):
-            continue  # it has some other use, or a program left it unset
+        if found == {""} or (found == {"0"} and stem in _VALID):
+            continue  # it was left unset
+        if not found & (good | bad) and stem not in ("use", "useinfit", "exclude"):
+            continue  # it has some other use
         blank = set() if found & good and stem in _VALID else {""}
         unclear = ~marks.isin(good | bad | blank).to_numpy()
         cells.refuse(unclear, f"{header} should be yes or no; correct it, or delete the column")

@@ -19,11 +19,13 @@ from bayesvel.picks import rows
 from bayesvel.picks.cells import Cells, quote
 from bayesvel.picks.columns import Layout, mapped_headers
 from bayesvel.picks.formats import read_file
-from bayesvel.picks.headers import Header, squeeze
+from bayesvel.picks.headers import Header
 from bayesvel.picks.numbers import find_decimal, is_missing, to_numbers
 from bayesvel.picks.options import Options
 from bayesvel.picks.read import frame_cells
 from bayesvel.picks.vocabulary import Vocabulary
+
+_SUFFIX = re.compile(r"\.(dzt|dt1|rd3|rd7|sgy|segy|sg2|dat|csv|txt|toml)$")
 
 
 class Stated(NamedTuple):
@@ -31,13 +33,15 @@ class Stated(NamedTuple):
 
     unit: str | None = None  # of lengths that have none
     decimal: str | None = None  # where its numbers could be read either way
-    lines: tuple[str, ...] = ()  # the names that the wanted lines go by
+    names: tuple[str, ...] = ()  # that this line goes by
+    other_lines: tuple[str, ...] = ()  # whose rows are wanted too
 
 
 def line_key(name: str) -> str:
-    """The same for "Line 07", "line7.DZT" and "7"."""
-    plain = squeeze(re.sub(r"\.[A-Za-z]\w{1,3}$", "", name))
-    return re.sub(r"^(line|profile|transect)?0*(?=.)", "", plain) or name
+    """The same for "Line 07", "line7.DZT" and "7.0", but not for "1.5", "1-5" and "15"."""
+    plain = _SUFFIX.sub("", re.sub(r"[\s_]", "", name).casefold())
+    plain = re.sub(r"^(line|profile|transect)-?(?=.)", "", plain)
+    return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", plain)
 
 
 @dataclass
@@ -46,6 +50,7 @@ class SideTable:
     headers: list[Header]
     columns: dict[str, int]  # their places, by meaning
     decimal: str = "."
+    unused: list[Header] = field(default_factory=list)
     left_out: dict[str, list[str]] = field(default_factory=dict)  # labels of the rows not to use
 
     def __contains__(self, name: str) -> bool:
@@ -67,9 +72,11 @@ class SideTable:
             raise self.cells.error(f'{quote(header.text)} needs a unit of length, like "{name}_m"')
         return unit
 
+    def numbers(self, name: str) -> np.ndarray:
+        return to_numbers(self.cells, self.columns[name], self.decimal)
+
     def metres(self, name: str, otherwise: str | None) -> np.ndarray:
-        size = LENGTH_UNITS[self.unit(name, otherwise)]
-        return to_numbers(self.cells, self.columns[name], self.decimal) * size
+        return LENGTH_UNITS[self.unit(name, otherwise)] * self.numbers(name)
 
     def refuse_lacking(self, names: Iterable[str], advice: str) -> None:
         if lacking := [name for name in names if name not in self]:
@@ -105,21 +112,29 @@ def _columns(cells: Cells, headers: list[Header]) -> dict[str, int]:
     return columns
 
 
-def _keep_lines(table: SideTable, wanted: tuple[str, ...]) -> None:
+def _keep_lines(table: SideTable, stated: Stated) -> None:
     cells, lines = table.cells, table.labels("line")
     if (lines == "").all():
         return
     cells.refuse(lines == "", "the line is empty; fill it in on every row")
-    others = ~np.isin([*map(line_key, lines)], [*map(line_key, wanted)])
-    names = ", ".join(map(quote, pd.unique(lines[others])[:6]))
-    if others.all():
-        called = " or ".join(map(quote, list(dict.fromkeys(wanted))[:6]))
+    keys = np.array([line_key(line) for line in lines])
+    if not (stated.names or stated.other_lines) and len(set(keys)) == 1:
+        return  # a line with no name may as well have this one
+    own = np.isin(keys, [line_key(name) for name in stated.names])
+    if len(set(keys[own])) > 1:
+        names = " or ".join(map(quote, pd.unique(lines[own])))
+        raise cells.error(f"this could be line {names}; say which with --line")
+    wanted = own | np.isin(keys, [line_key(name) for name in stated.other_lines])
+    names = ", ".join(map(quote, pd.unique(lines[~wanted])[:6]))
+    if not wanted.any():
+        called = " or ".join(map(quote, dict.fromkeys(stated.names or stated.other_lines[:6])))
         raise cells.error(
             f"its rows are of line {names}, but this line "
-            + (f"is called {called}" if wanted else "has no name")
-            + f'. If they are the same, say so like --line "{lines[0]}"'
+            + (f"is called {called}" if called else "has no name")
+            + f'. Say which it is, like --line "{lines[0]}"; or rename the column '
+            f"{quote(table.header('line').text)} if it does not name lines"
         )
-    cells.drop(others, f"of another line ({names})")
+    cells.drop(~wanted, f"of another line ({names})")
 
 
 def _decimal(table: SideTable, numeric: list[int], stated: str | None) -> str:
@@ -153,9 +168,10 @@ def read_side_table(
     marked = ~np.isin(numbers, cells.rows)
     table.left_out = {name: list(values[marked]) for name, values in labels.items()}
     if by_line:
-        _keep_lines(table, stated.lines)
+        _keep_lines(table, stated)
     filled = (i for i in layout.carried if not all(map(is_missing, cells.columns[i])))
-    if unused := [quote(headers[index].text) for index in filled]:
+    table.unused = [headers[index] for index in filled]
+    if unused := [quote(header.text) for header in table.unused]:
         remedy = f"To use one, name it as in {words.example}."
         cells.note("columns-unused", f"not using {', '.join(unused[:20])}", remedy)
     table.decimal = _decimal(table, numeric, stated.decimal)

@@ -11,26 +11,29 @@ from bayesvel.core.errors import InputError, Notice
 from bayesvel.core.units import LENGTH_UNITS, SURVEY_FOOT
 from bayesvel.picks import heights
 from bayesvel.picks.cells import Cells
-from bayesvel.picks.headers import squeeze
 from bayesvel.picks.projections import Projection, utm_zone
 from bayesvel.picks.side_tables import SideTable, Stated, read_side_table
 from bayesvel.picks.tracks import READERS, read_fixes
-from bayesvel.picks.vocabulary import LINE, Vocabulary
+from bayesvel.picks.vocabulary import LINE, NUMBER, PLAIN, Spellings, Vocabulary
 
 _WORDS = Vocabulary(
     "stations",
     "x_m,easting_m,northing_m,elevation_m",
     lengths={
-        "x": "(profile)?position chainage (profile)?distance(along.*)? | pos dist station",
-        "easting": "easting east e | .*easting.* utm[xe] [xe]utm xcoord(inate)?",
-        "northing": "northing north n | .*northing.* utm[yn] [yn]utm ycoord(inate)?",
-        "elevation": "(ground|surface|ortho(metric)?)?elev(ation)? rl reducedlevel groundlevel "
-        "ortho(metric)?(height|ht) | z zcoord(inate)? h (ground|gps|gnss|ellipsoid(al)?)?height "
-        "alt(itude)? level topo(graphy)? elevation.*",
-        "first axis": "x",
-        "second axis": "y",
+        "chainage": Spellings(
+            "chainage|(profile)?(position|distance(along.*)?)", "pos|dist|station"
+        ),
+        "x": Spellings("x"),
+        "y": Spellings("y"),
+        "easting": Spellings("easting|east|e", ".*easting.*|utm[xe]|[xe]utm|xcoord(inate)?"),
+        "northing": Spellings("northing|north|n", ".*northing.*|utm[yn]|[yn]utm|ycoord(inate)?"),
+        "elevation": Spellings(
+            "(ground|surface)?elev(ation)?|rl|(reduced|ground)level|ortho(metric)?(height|ht)",
+            "z(coord(inate)?)?|h|(ground|gps|gnss|ellipsoid(al)?)?height|alt(itude)?|level"
+            "|topo(graphy)?|elevation.*",
+        ),
     },
-    labels={"name": "name id | (peg|point|station|stn)(no|nr|number|id|name)? peg", "line": LINE},
+    labels={"name": Spellings("name|id", f"(peg|point|station|stn){NUMBER}"), "line": LINE},
     bare={
         2: ("x", "elevation"),
         3: ("easting", "northing", "elevation"),
@@ -41,6 +44,8 @@ _MAP = "easting", "northing"
 _US_FEET = 1200 / 3937 / LENGTH_UNITS["ft"]  # in international ones
 _STRETCH = 0.15  # the most by which a track and a survey wheel may differ in length
 _WANDER = 10.0  # metres, of a GPS with no base station
+_ASIDE = 0.15  # share of its length that a line may wander to the side
+_LONGEST_CHAINAGE = 1e5  # beyond which an x is an easting
 _BEYOND = 1.5  # peg spacings that the ends are continued for
 
 Columns = dict[str, np.ndarray]
@@ -105,13 +110,8 @@ def _logged(path: Path, crs: str | None, traces: Traces | None) -> tuple[Station
     words = "it has no heights, so the ground is taken as level"
     if len(known := fixes.dropna(subset="elevation")):
         places, logged = known["x"].to_numpy(), known["elevation"].to_numpy()
-        sound = heights.lone_misses(places, logged) == 0
-        ground, words = heights.smoothed(places[sound], logged[sound], known["surveyed"].all())
-        columns["elevation"] = np.interp(x, places[sound], ground)
-        if not sound.all():
-            traces_named = ", ".join(f"{trace:.0f}" for trace in known.index[~sound][:8])
-            message = f"{path.name}: the height jumps at trace {traces_named}, and is left out."
-            notices.append(Notice("rows-skipped", message))
+        ground, words = heights.from_gps(places, logged, known["surveyed"].all())
+        columns["elevation"] = np.interp(x, places, ground)
     message = f"Places and elevations are those of {path.name}, in {crs}, as good as its GPS"
     notices.append(Notice("convention", f"{message}; {words}." if words else f"{message}."))
     return Stations(_listed(columns), projection.unit, path.name, crs), notices
@@ -121,23 +121,36 @@ def _listed(columns: Columns) -> dict[str, list[float]]:
     return {name: values.tolist() for name, values in columns.items()}
 
 
+def _is_map(table: SideTable) -> bool:
+    """Whether columns x and y are coordinates, and not the distance along the line and off it."""
+    if "x" not in table or "y" not in table or "easting" in table:
+        return False
+    if "chainage" in table:
+        return True
+    if "elevation" not in table:
+        raise table.cells.error("y could be a northing or an elevation; call it one or the other")
+    x, y = (table.numbers(axis) for axis in "xy")
+    return bool(np.ptp(y) > _ASIDE * np.ptp(x) or abs(x).min() > _LONGEST_CHAINAGE)
+
+
 def _settle_axes(table: SideTable) -> None:
-    """A column x is along the line, but beside a y the two are a map's coordinates."""
+    """Leaves `x` as the distance along the line, if there is one, and no `y` or `chainage`."""
     columns, cells = table.columns, table.cells
-    x, y = columns.pop("first axis", None), columns.pop("second axis", None)
-    paired = y is not None and len(set(cells.labels(y))) > 1
-    if x is not None and y is not None and (paired or "x" in table) and "easting" not in table:
-        if "x" not in table and "elevation" not in table:
-            raise cells.error("y could be a northing or an elevation; call it one or the other")
-        columns |= {"easting": x, "northing": y}
+    if _is_map(table):
+        columns["easting"], columns["northing"] = columns.pop("x"), columns.pop("y")
         cells.note("convention", "took x and y as the easting and northing")
-        return
-    if x is not None and "x" in table and table.header("x").rank == 1:
-        raise cells.error(f"'x' and {table.header('x').text!r} both give x; keep one")
-    unused = [y, columns.get("x") if x is not None else None]
-    columns |= {} if x is None else {"x": x}
-    for index in (index for index in unused if index is not None):
-        cells.note("columns-unused", f"not using {cells.headers[index]!r}")
+    if "x" in table and "chainage" in table:
+        raise cells.error(f"'x' and {table.header('chainage').text!r} both give x; keep one")
+    if "chainage" in table:
+        columns["x"] = columns.pop("chainage")
+    if "y" in table:
+        cells.note("columns-unused", f"not using {cells.headers[columns.pop('y')]!r}")
+
+
+def _check_range(cells: Cells, order: np.ndarray, elevation: np.ndarray) -> None:
+    for at in np.flatnonzero(abs(elevation) > heights.HIGHEST)[:1]:
+        row = cells.rows[order[at]]
+        raise cells.error(f"an elevation of {elevation[at]:.10g} m is on no ground", row)
 
 
 def _check_elevations(cells: Cells, order: np.ndarray, columns: Columns) -> None:
@@ -145,8 +158,7 @@ def _check_elevations(cells: Cells, order: np.ndarray, columns: Columns) -> None
     if "elevation" not in columns:
         return
     elevation, rows = columns["elevation"], cells.rows[order]
-    for at in np.flatnonzero(abs(elevation) > heights.HIGHEST)[:1]:
-        raise cells.error(f"an elevation of {elevation[at]:.10g} m is on no ground", rows[at])
+    _check_range(cells, order, elevation)
     misses = heights.lone_misses(columns["x"], elevation)
     for at in np.flatnonzero(misses)[:1]:
         raise cells.error(
@@ -217,20 +229,22 @@ def _along_track(table: SideTable, traces: Traces, units: list[str]) -> tuple[Co
         f"its track of {steps.sum() / size:.4g} {unit} ({stretch:+.0%} on the line's length) is "
         f"taken to run from the start of the line, at {start}, to its end, at {end}",
     )
-    _check_elevations(cells, moved, columns)
     if "elevation" in columns:
-        columns["elevation"], words = heights.smoothed(columns["x"], columns["elevation"], False)
+        _check_range(cells, moved, columns["elevation"])
+        columns["elevation"], words = heights.from_gps(columns["x"], columns["elevation"], False)
         if words:
             cells.note("convention", f"{words}; with a column x they would be kept as surveyed")
     return columns, unit
 
 
 def _pegged(table: SideTable, unit: str | None, map_unit: str | None) -> tuple[Columns, str]:
-    """`unit` is for lengths that have none, and `map_unit` is the projection's."""
-    cells, map_unit = table.cells, map_unit or unit or table.header("x").unit
-    if "easting" in table and squeeze(table.header("easting").stem).startswith("easting"):
-        # What follows the word may be a unit that we do not know.
-        map_unit = map_unit if table.header("easting").rank == 1 else unit
+    """`unit` is for lengths that have none.
+
+    A plain easting with none is in the projection's `map_unit`, or else in that of x, which the
+    steps between the pegs then confirm.
+    """
+    cells, plain = table.cells, "easting" in table and table.header("easting").rank == PLAIN
+    map_unit = (map_unit or unit or table.header("x").unit) if plain else unit
     columns = _read_columns(table, dict.fromkeys(_MAP, map_unit) | {"x": unit, "elevation": unit})
     order = np.argsort(columns["x"], kind="stable")
     repeats = order[1:][np.diff(columns["x"][order]) == 0]
@@ -247,7 +261,9 @@ def _tabled(
     table: SideTable, unit: str | None, map_unit: str | None, traces: Traces | None
 ) -> tuple[Columns, str]:
     cells, mapped = table.cells, table.columns.keys() & set(_MAP)
-    if not mapped and re.search(r"(?i)(?<![a-z])(lat|lon)", " ".join(cells.headers)):
+    if not mapped and re.search(
+        r"(?i)(?<![a-z])(lat(itude)?|long?(itude)?)(?![a-z])", " ".join(cells.headers)
+    ):
         raise cells.error("its places are in degrees; give easting and northing in a projection")
     if "x" not in table and len(mapped) == 2 and traces and cells.rows.size > 1:
         stated = table.header("easting").unit and table.unit("easting", None)

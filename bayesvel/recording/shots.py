@@ -149,7 +149,7 @@ def read_shots(
         except InputError as error:
             faults.append(error)
     unit = unit_option(reading.get("length_unit"), LENGTH, "--length-unit")
-    stated = Stated(unit, lines=(line,) if line else ())
+    stated = Stated(unit, names=(line,) if line else ())
     spreads, unwanted, notes = read_spreads(table, list(records), stated)
     records = {name: found for name, found in records.items() if name not in unwanted}
     keywords = {k: v for k, v in reading.items() if k not in ("trace_spacing", "first_offset")}

@@ -11,7 +11,7 @@ from bayesvel.core.errors import InputError
 from bayesvel.core.units import LENGTH, LENGTH_UNITS, Units
 from bayesvel.picks.cells import name_rows
 from bayesvel.picks.side_tables import Stated, read_side_table
-from bayesvel.picks.vocabulary import LINE, Vocabulary
+from bayesvel.picks.vocabulary import LINE, NUMBER, Spellings, Vocabulary
 from bayesvel.recording.contents import Recording
 from bayesvel.recording.gather import one_value
 
@@ -20,11 +20,15 @@ _WORDS = Vocabulary(
     "shots",
     "file,source_x_m,first_receiver_x_m,spacing_m",
     lengths={
-        "source": "(source|shot|src)(x|position|location) x(source|shot) sx | source shot(point)?",
-        "first": "(first|1st)(receiver|geophone)(x|position|location)? | (receiver|geophone)(1|x)",
-        "spacing": "(receiver|geophone|trace|group)?(spacing|interval) | dx",
+        "source": Spellings(
+            "(source|shot|src)(x|position|location)|x(source|shot)|sx", "source|shot(point)?"
+        ),
+        "first": Spellings(
+            "(first|1st)(receiver|geophone)(x|position|location)?", "(receiver|geophone)(1|x)"
+        ),
+        "spacing": Spellings("(receiver|geophone|trace|group)?(spacing|interval)", "dx"),
     },
-    labels={"file": "file(name)? | record(no|number|name)? ffid name", "line": LINE},
+    labels={"file": Spellings("file(name)?", f"record{NUMBER}|ffid|name"), "line": LINE},
 )
 
 
@@ -57,7 +61,7 @@ def read_spreads(source: Any, shots: Sequence[str], stated: Stated) -> Spreads:
     """Rows are found by their file, so their line matters only if one is named."""
     if source is None:
         return Spreads({}, [], [])
-    table = read_side_table(source, _WORDS, stated, by_line=bool(stated.lines))
+    table = read_side_table(source, _WORDS, stated, by_line=bool(stated.names))
     table.refuse_lacking(["file", *_WORDS.lengths], f"Give {SHOT_TABLE}")
     cells, files = table.cells, list(table.labels("file"))
     values = np.transpose([table.metres(name, stated.unit) for name in _WORDS.lengths])

@@ -117,7 +117,12 @@ def _read_site(files: list[str], spec: Spec) -> tuple["Picks", Spec]:
     for file in files:
         if not is_model_file(file) or read_model_file(file).lines:
             raise InputError(f"{file} is not the model file of one line or sounding")
-    specs = [read_spec(file, {}) for file in files]
+    specs = [read_spec(file, spec.reading()) for file in files]
+    # A GPS log is projected as it is read, so the site's projection must come first.
+    specs = [
+        own.model_copy(update={"crs": spec.crs}) if spec.crs and own.stations is not None else own
+        for own in specs
+    ]
     lines, parts = site.line_names(files, specs), []
     for file, own, line in zip(files, specs, lines, strict=True):
         others = [other for other in lines if other != line]
@@ -125,7 +130,7 @@ def _read_site(files: list[str], spec: Spec) -> tuple["Picks", Spec]:
     picks, spec = site.joined_models(parts, spec)
     if spec.boreholes is None:
         return picks, spec
-    return placing.with_boreholes(picks, spec, lines)
+    return placing.with_boreholes(picks, spec, [], lines)
 
 
 def _from_widget(table: Any, options: Mapping[str, Any]) -> tuple[Any, Mapping[str, Any]]:
@@ -157,13 +162,13 @@ def _read_line(source: Any, spec: Spec, other_lines: Sequence[str] = ()) -> tupl
     if spec.dip or spec.relief or spec.stations is not None:
         picks = _along_the_line(picks)
     if spec.stations is not None:
-        names = placing.line_names(picks, spec, model_file)
+        names = placing.aliases(picks, spec, model_file)
         picks, spec = placing.with_stations(picks, spec, names)
     elif spec.crs and picks._pegs is None:
         raise InputError("crs is that of the stations' easting and northing; give --stations too")
     if spec.boreholes is None:
         return picks, spec
-    names = placing.line_names(picks, spec, model_file)
+    names = placing.aliases(picks, spec, model_file)
     return placing.with_boreholes(picks, spec, names, other_lines)
 
 

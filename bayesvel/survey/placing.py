@@ -22,23 +22,26 @@ from bayesvel.survey.survey import select
 _MOST_STRAYS = 0.03  # share of the picks
 
 
-def _stated(spec: Spec, lines: Sequence[str]) -> Stated:
+def _stated(spec: Spec, names: Sequence[str], other_lines: Sequence[str] = ()) -> Stated:
     unit = unit_option(spec.length_unit, LENGTH, "--length-unit")
-    return Stated(unit, decimal_option(spec.decimal), tuple(lines))
+    return Stated(unit, decimal_option(spec.decimal), tuple(names), tuple(other_lines))
 
 
-def _gathers(table: pd.DataFrame) -> list[str]:
-    return [label for label in table["gather"].unique() if label]
+def _lines(table: pd.DataFrame) -> list[str]:
+    """The labels of profiles. Those of shots and soundings are not of lines."""
+    profiles = table.reindex(columns=["gather", "position"]).dropna()
+    return [label for label in profiles["gather"].unique() if label]
 
 
-def line_names(picks: Picks, spec: Spec, model_file: Any = None) -> list[str]:
+def aliases(picks: Picks, spec: Spec, model_file: Any = None) -> list[str]:
     """What a table of several lines may call that of these picks."""
     if spec.line:
         return [spec.line]
+    if labels := _lines(select(picks, spec)[0]):
+        return labels
     recording = spec.recording.get("file") if isinstance(spec.recording, dict) else spec.recording
     files = [model_file, *picks.table["file"].unique(), recording]
-    stems = [Path(file).stem for file in files if file and Path(file).suffix]
-    return [*_gathers(select(picks, spec)[0]), *stems]
+    return [Path(file).stem for file in files if file and Path(file).suffix]
 
 
 def with_boreholes(
@@ -52,9 +55,9 @@ def with_boreholes(
         raise InputError("the lateral model takes its depths from the picks, and no boreholes")
     chosen, kinds = select(picks, spec)
     horizons = [label for label, kind in kinds.items() if kind == "horizon"]
-    if len(gathers := _gathers(chosen)) > 1 and not spec.line:
-        other_lines = [*gathers, *other_lines]
-    stated = _stated(spec, [*names, *other_lines])
+    if len(labels := _lines(chosen)) > 1 and not spec.line:
+        names, other_lines = [], [*labels, *other_lines]
+    stated = _stated(spec, names, other_lines)
     table, notices = read_boreholes(spec.boreholes, stated, horizons)
     lines, priors = {line_key(line): line for line in other_lines}, dict(spec.priors)
     for label, rows in table.groupby("of", sort=False):

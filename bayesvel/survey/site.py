@@ -10,7 +10,7 @@ import pandas as pd
 from bayesvel.core.errors import InputError
 from bayesvel.picks import Picks
 from bayesvel.picks.combine import combine
-from bayesvel.survey.options import Spec
+from bayesvel.survey.options import Reading, Spec
 from bayesvel.survey.site_options import Part, joined_options
 from bayesvel.survey.survey import length_option, select
 
@@ -97,6 +97,7 @@ def joined_models(parts: Sequence[Part], site: Spec) -> tuple[Picks, Spec]:
         "gathers": [],
         "separation": None,
         "line": None,
+        **{name: getattr(site, name) for name in Reading.model_fields},
         "cautions": [text for part in parts for text in part.spec.cautions],
     }
     return picks, parts[0].spec.model_copy(update=changes | joined_options(parts, site))

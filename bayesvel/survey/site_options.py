@@ -4,6 +4,7 @@ Boreholes, clocks and delays stay with their own line. The ground is the same un
 what one file says of it holds for all, and no two may say different things.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +14,6 @@ from bayesvel.survey.options import Clock, Reading, Spec
 from bayesvel.survey.survey import select
 
 _TIMING = "time_from", "frequency", "picked"
-_TERMS = "free", "fixed"
 # These were used in reading each file's picks, or say nothing of the fit.
 _SPENT = {
     *Reading.model_fields,
@@ -23,6 +23,8 @@ _SPENT = {
 _SHOWN = "title", "client", "seed", "draws"  # where lines differ, the site needs its own
 _OF_EVERY_PROFILE = "antenna_height", "ground"  # not saying these is saying something
 _OF_EACH_EVENT = "delay", "pick_error"
+_OF_A_BOREHOLE = "depth", "at", "borehole", "line"
+_ZEROS = "time_zero", "profile_time_zero"
 
 
 class Part(NamedTuple):
@@ -35,11 +37,18 @@ class Part(NamedTuple):
     renames: Mapping[str, str] = {}  # of its events, where another file has the same label
 
 
+def _plain(value: Any) -> str:
+    """The same for "0.040 +- 0.001 m/ns" and "0.04 ± 1e-3 m/ns"."""
+    text = re.sub(r"\+/?-", "±", str(value).casefold())
+    text = re.sub(r"\d*\.?\d+(e[-+]?\d+)?", lambda number: repr(float(number[0])), text)
+    return "".join(text.split())
+
+
 def _agreed(name: str, stated: Sequence[tuple[Part, Any]]) -> Any:
     """The value that all these files give."""
     first, value = stated[0]
     for other, its in stated[1:]:
-        if str(its).split() != str(value).split():
+        if _plain(its) != _plain(value):
             raise InputError(
                 f"{first.file} and {other.file} differ in {name}: {value!r} and {its!r}. One fit "
                 "has one of those, so make them agree, or fit the files apart"
@@ -49,7 +58,7 @@ def _agreed(name: str, stated: Sequence[tuple[Part, Any]]) -> Any:
 
 def _plain_options(parts: Sequence[Part], site: Spec) -> dict[str, Any]:
     options: dict[str, Any] = {"notes": [note for part in parts for note in part.spec.notes]}
-    apart = {*_SPENT, *_TIMING, *_TERMS, "priors", "notes", *site.model_fields_set}
+    apart = {*_SPENT, *_TIMING, "free", "fixed", "priors", "notes", *site.model_fields_set}
     for name in (name for name in Spec.model_fields if name not in apart):
         stated = [
             (part, getattr(part.spec, name))
@@ -70,6 +79,13 @@ def _plain_options(parts: Sequence[Part], site: Spec) -> dict[str, Any]:
     return options
 
 
+def _terms(specs: Sequence[Spec], site: Spec) -> dict[str, set[str]]:
+    """The errors that any file frees or fixes, unless the site says the opposite."""
+    free = {term for spec in specs for term in spec.free if term not in site.fixed}
+    fixed = {term for spec in specs for term in spec.fixed if term not in site.free}
+    return {"free": {*free, *site.free}, "fixed": {*fixed, *site.fixed}}
+
+
 def _clock(part: Part, site: Spec) -> Clock:
     """What the site says of times is said of the profiles, and not of a gather."""
     spec, priors = part.spec, part.spec.priors
@@ -82,9 +98,8 @@ def _clock(part: Part, site: Spec) -> Clock:
         zero = site.priors.get("time_zero", zero)
     if values["time_from"] == "air-wave":
         values["separation"] = spec.separation
-    for name, opposite in (_TERMS, _TERMS[::-1]):
-        said = {*getattr(spec, name)} - {*getattr(site, opposite)} | {*getattr(site, name)}
-        values[name] = sorted(said & {"time_zero"})
+    for name, terms in _terms([spec], site).items():
+        values[name] = sorted(terms & {"time_zero"})
     return Clock(**values, priors={} if zero is None else {"time_zero": zero})
 
 
@@ -106,84 +121,19 @@ def _clocks(parts: Sequence[Part], site: Spec) -> tuple[Clock, dict[str, Clock]]
     return main, site.clocks or own
 
 
-def _terms(parts: Sequence[Part], site: Spec, main: Clock) -> dict[str, list[str]]:
-    """The errors that are freed or fixed. Time zero is each clock's own."""
-    terms = {}
-    for name, opposite in (_TERMS, _TERMS[::-1]):
-        said = {term for part in parts for term in getattr(part.spec, name)}
-        said = (said - {*getattr(site, opposite)} | {*getattr(site, name)}) - {"time_zero"}
-        terms[name] = sorted(said | {*getattr(main, name)})
-    return terms
-
-
 def _tables(value: Any) -> list[Mapping[str, Any]]:
     """Of one event's priors; none if this is a single prior for all events."""
     tables = value if isinstance(value, list) else [value]
     return tables if all(isinstance(table, Mapping) for table in tables) else []
 
 
-def _statements(part: Part, several: bool) -> Iterator[tuple[str | None, Mapping[str, Any]]]:
-    """Each of a file's priors and boreholes, with the event that it is of, or None for all."""
-    kinds = select(part.picks, part.spec)[1]
+class Statement(NamedTuple):
+    """One prior of one file, for one event or else for all."""
 
-    def subject(label: str, name: str) -> str:
-        own_line = several and name == "delay" and kinds.get(label) == "horizon"
-        return f"{label} ({part.line})" if own_line else part.renames.get(label, label)
-
-    for key, value in part.spec.priors.items():
-        for table in _tables(value):
-            placed = {"depth", "at", "borehole", "line"} if "at" in table else set()
-            if placed:
-                hole = {name: table[name] for name in table if name in placed}
-                yield subject(key, "depth"), {"line": part.line} | hole
-            for name in (name for name in table if name not in placed):
-                yield subject(key, name), {name: table[name]}
-        if key in _OF_EACH_EVENT:
-            for label in (label for label in kinds if _leaves_open(part, label, key)):
-                yield subject(label, key), {key: value}
-        elif not _tables(value) and key not in ("time_zero", "profile_time_zero"):
-            yield None, {key: value}
-
-
-def _refuse_shared_boreholes(holes: Sequence[tuple[Part, Mapping[str, Any]]]) -> None:
-    """One table that two files name, with no column `line`."""
-    by_row: dict[tuple[Any, ...], list[tuple[Part, Any]]] = {}
-    for part, hole in (each for each in holes if "borehole" in each[1]):
-        row = hole["borehole"], hole["at"], hole["depth"]
-        by_row.setdefault(row, []).append((part, hole["line"]))
-    for (name, *_), stated in by_row.items():
-        _agreed(f"the line of {name}, which needs a column `line`", stated)
-
-
-def _priors(parts: Sequence[Part], site: Spec) -> dict[str, Any]:
-    several = len({part.line for part in parts if part.spec.model == "horizon"}) > 1
-    said = [(part, *each) for part in parts for each in _statements(part, several)]
-    _refuse_shared_boreholes([(part, table) for part, _, table in said if "at" in table])
-    ours = [(key, table) for key, value in site.priors.items() for table in _tables(value)]
-    priors = {key: value for key, value in site.priors.items() if not _tables(value)}
-    overruled: set[tuple[str | None, str]] = {(None, name) for name in priors}
-    overruled |= {(key, name) for key, table in ours if "at" not in table for name in table}
-
-    single = [(part, of, *next(iter(t.items()))) for part, of, t in said if "at" not in t]
-    single = [each for each in single if each[1:3] not in overruled]
-    tables = [(of, table) for _, of, table in said if "at" in table]
-    for part, of, name, value in single:
-        # Another file's prior for all events bears on this one too, if it has the event.
-        rivals = [
-            (other, its)
-            for other, other_of, other_name, its in single
-            if other is not part and other_name == name
-            if other_of == of or (other_of is None and _leaves_open(other, of, name))
-        ]
-        _agreed(".".join(filter(None, ("priors", of, name))), [(part, value), *rivals])
-        if of is None:
-            priors[name] = value
-        else:
-            tables.append((of, {name: value}))
-    for of, table in [*tables, *ours]:
-        if table not in priors.setdefault(str(of), []):
-            priors[str(of)].append(table)
-    return {key: value for key, value in priors.items() if not key.endswith("time_zero")}
+    part: Part
+    of: str | None
+    name: str
+    value: Any
 
 
 def _leaves_open(part: Part, label: str | None, name: str) -> bool:
@@ -192,11 +142,80 @@ def _leaves_open(part: Part, label: str | None, name: str) -> bool:
     return label in set(part.picks.table["event"]) and not any(name in table for table in own)
 
 
+def _statements(part: Part, several_lines: bool) -> Iterator[Statement]:
+    """A file's priors, but for its boreholes and its clock."""
+    kinds = select(part.picks, part.spec)[1]
+
+    def of_event(label: str, name: str, value: Any) -> Statement:
+        if several_lines and name == "delay" and kinds.get(label) == "horizon":
+            return Statement(part, f"{label} ({part.line})", name, value)
+        return Statement(part, part.renames.get(label, label), name, value)
+
+    for key, value in part.spec.priors.items():
+        for table in _tables(value):
+            names = (name for name in table if not ("at" in table and name in _OF_A_BOREHOLE))
+            yield from (of_event(key, name, table[name]) for name in names)
+        if key in _OF_EACH_EVENT:
+            labels = (label for label in kinds if _leaves_open(part, label, key))
+            yield from (of_event(label, key, value) for label in labels)
+        elif not _tables(value) and key not in _ZEROS:
+            yield Statement(part, None, key, value)
+
+
+def _check_agreement(statements: Sequence[Statement]) -> None:
+    """Another file's prior for all events bears on one event too, if that file has it."""
+    for own in statements:
+        rivals = [
+            (other.part, other.value)
+            for other in statements
+            if other.part is not own.part and other.name == own.name
+            if other.of == own.of or (not other.of and _leaves_open(other.part, own.of, own.name))
+        ]
+        name = ".".join(filter(None, ("priors", own.of, own.name)))
+        _agreed(name, [(own.part, own.value), *rivals])
+
+
+def _boreholes(parts: Sequence[Part]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each with its event, and its line."""
+    lines: dict[tuple[Any, ...], str] = {}
+    for part in parts:
+        for label, value in part.spec.priors.items():
+            for table in (table for table in _tables(value) if "at" in table):
+                hole = {"line": part.line} | {k: table[k] for k in table if k in _OF_A_BOREHOLE}
+                row = hole.get("borehole"), hole["at"], hole.get("depth")
+                if "borehole" in hole and lines.setdefault(row, hole["line"]) != hole["line"]:
+                    raise InputError(
+                        f"{hole['borehole']} would be on both {lines[row]} and {hole['line']}, "
+                        "whose model files name the same table. Give it a column `line`"
+                    )
+                yield part.renames.get(label, label), hole
+
+
+def _priors(parts: Sequence[Part], site: Spec) -> dict[str, Any]:
+    priors = {k: v for k, v in site.priors.items() if not _tables(v) and k not in _ZEROS}
+    site_tables = [(key, table) for key, value in site.priors.items() for table in _tables(value)]
+    overruled: set[tuple[str | None, str]] = {(None, name) for name in priors}
+    overruled |= {(of, name) for of, table in site_tables if "at" not in table for name in table}
+
+    several_lines = len({part.line for part in parts if part.spec.model == "horizon"}) > 1
+    statements = [each for part in parts for each in _statements(part, several_lines)]
+    statements = [each for each in statements if (each.of, each.name) not in overruled]
+    _check_agreement(statements)
+
+    priors |= {each.name: each.value for each in statements if not each.of}
+    own_tables = [(each.of, {each.name: each.value}) for each in statements if each.of]
+    for of, table in [*_boreholes(parts), *own_tables, *site_tables]:
+        if table not in priors.setdefault(of, []):
+            priors[of].append(table)
+    return priors
+
+
 def joined_options(parts: Sequence[Part], site: Spec) -> dict[str, Any]:
     """`parts` start with the horizons. What the `site` itself says wins over all of them."""
     main, clocks = _clocks(parts, site)
     given = {name: getattr(site, name) for name in site.model_fields_set - {"lines"}}
-    timing = {name: getattr(main, name) for name in _TIMING}
-    priors = _priors(parts, site) | main.priors
-    joined = {"clocks": clocks, "priors": priors, **timing, **_terms(parts, site, main)}
+    joined: dict[str, Any] = {"clocks": clocks, "priors": _priors(parts, site) | main.priors}
+    joined |= {name: getattr(main, name) for name in _TIMING}
+    for name, terms in _terms([part.spec for part in parts], site).items():
+        joined[name] = sorted(terms - {"time_zero"} | {*getattr(main, name)})  # each clock's own
     return _plain_options(parts, site) | given | joined

@@ -50,6 +50,7 @@ def test_probes_of_another_line_or_marked_as_bad_are_left_out_and_named(name, no
         "Probe no\tDistance (m)\tPeat depth (cm)\nP 1\t3.5\t183\nP 2\t17.5\t163\n",
         "May\n\nchainage;Depth (m bgl);remark\nm;;\n3,5;1,83;firm\n17,5;1,63;\nMean;1,73;\n",
         "x_m,depth_m,exclude\n3.5,1.83,\n17.5,1.63,\n20,4,x\n",
+        "station,distance_m,depth_m,Use in fit\nP0,3.5,1.83,ok\nP1,17.5,1.63,ok\nP2,20,4,bad\n",
         "x_m,depth_m,use\n3.5,1.83,\n17.5,1.63,\n20,4,no\n",
         "Profile,x_m,depth_m\nLINE.DZT,3.5,1.83\nLine,17.5,1.63\nline 2,20,4\n",
     ],
@@ -64,6 +65,10 @@ def test_probes_as_people_type_them(written, text):
         ("line,x_m,depth_m\nnorth,5,3.2\n", "are of line 'north', but .* called 'line'.*--line"),
         ("line,x_m,depth_m\nline,3.5,1.83\n,5,3.2\n", "row 3: the line is empty"),
         ("x_m,depth_m,use\n3.5,1.83,yes\n20,4,maybe\n", "row 3: 'use' should be yes or no"),
+        ("x_m,depth_m,use\n3.5,1.83,x\n20,4,\n", "row 2: 'use' should be yes or no"),
+        ("x_m,peat_thickness_m,water_depth_m\n3.5,1.83,1\n", "could be the depth"),
+        ("x_m,Base of peat (m),Total depth (m)\n3.5,1.83,3\n", "no column 'depth'"),
+        ("X (m),Y (m),distance_m,depth_m\n9,9,3.5,1.83\n", "both give x"),
         ("x_m,depth_m,use\n20,4,no\n", "every row is marked"),
         ("x_m,depth_m\n3.5,1.83\nNorth line,\n5,3.2\n", "row 3: 'North line' may head another"),
         ("3.5,1.83\n17.5,1.63\n", "row 1: the columns have no header; add one like of,x_m"),
@@ -78,6 +83,22 @@ def test_probes_that_are_ambiguous_are_refused(written, text, cause):
 def test_the_line_can_be_named(written):
     probes = written("line,x_m,depth_m\nT7,3.5,1.83\nT7,17.5,1.63\nline,5,3.2\n")
     assert depth_and_notes(boreholes=probes, line="t7")[0] == pytest.approx([1.505], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [("1.5", "15"), ("1-1", "11"), ("10", "1.0"), ("5", "0.5"), ("a.L1", "a.L2")],
+)
+def test_lines_with_like_names_are_told_apart(written, ours, theirs):
+    probes = written(f"line,x_m,depth_m\n{ours},3.5,1.83\n{ours},17.5,1.63\n{theirs},5,3.2\n")
+    assert depth_and_notes(boreholes=probes, line=ours)[0] == pytest.approx([1.505], abs=0.002)
+
+
+def test_the_picks_own_label_outranks_the_name_of_their_file(written):
+    picks = written(pd.read_csv(TABLES / "line.csv").assign(line=3).to_csv(index=False), "2.csv")
+    probes = written("line,x_m,depth_m\n3,3.5,1.83\n3,17.5,1.63\n2,5,3.2\n")
+    found = depth_and_notes(picks, model="horizon", separation="0 m", boreholes=probes)[0]
+    assert found == pytest.approx([1.505], abs=0.002)
 
 
 def test_one_table_of_probes_and_one_of_pegs_serve_picks_of_two_lines():
@@ -112,6 +133,15 @@ def test_columns_of_pegs_that_are_not_used_are_named():
     pegs, (notice,) = read_stations(table, "m")
     assert pegs.columns["elevation"] == list(PEGS["elevation_m"])
     assert "'Kote (m)', 'Ellipsoid height (m)', 'easting sd (m)'" in notice.message
+
+
+@pytest.mark.parametrize("headers", ["x_m y_m z_m", "station_m lateral_offset_m elevation_m"])
+def test_a_small_offset_from_the_line_is_no_coordinate(headers):
+    columns = [PEGS["x_m"], 0.02 * np.sin(PEGS["x_m"]), PEGS["elevation_m"]]
+    table = pd.DataFrame(dict(zip(headers.split(), columns, strict=True)))[::-1]
+    pegs, (notice,) = read_stations(table, "m")
+    assert pegs.columns == {"x": list(PEGS["x_m"]), "elevation": list(PEGS["elevation_m"])}
+    assert headers.split()[1] in notice.message
 
 
 def test_x_and_y_beside_a_chainage_are_coordinates():

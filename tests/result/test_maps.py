@@ -89,14 +89,32 @@ def test_noise_leaves_gps_heights_and_a_hill_stays(seed, spacing, noise):
     x = np.arange(0, 300, spacing)
     hill = 8 * np.sin(x / 40)
     noisy = hill + np.random.default_rng(seed).normal(0, noise, x.size)
-    ground, _ = heights.smoothed(x, noisy, surveyed=False)
+    ground, _ = heights.from_gps(x, noisy, surveyed=False)
     assert np.std(np.diff(ground - hill)) / spacing < 0.05 and np.std(ground - hill) < noise / 2
+
+
+@pytest.mark.parametrize(("spacing", "shape"), [(4, "waves"), (1, "bank")])
+def test_clean_heights_keep_their_shape(spacing, shape):
+    x = np.arange(0.0, 41, spacing)
+    ground = 310 + (np.sin(2 * np.pi * x / 20) if shape == "waves" else 1.5 * (x > 20))
+    found, words = heights.from_gps(x, ground, surveyed=False)
+    assert (found == ground).all() and not words
+
+
+@pytest.mark.parametrize(
+    ("fixes", "height"), [(slice(7), 0), (slice(20, 23), 350), (slice(9, 10), 316)]
+)
+def test_heights_that_jump_are_left_out(fixes, height):
+    logged = np.full(41, 310.0)
+    logged[fixes] = height
+    found, words = heights.from_gps(np.arange(41.0), logged, surveyed=False)
+    assert (found == 310).all() and "left out" in words
 
 
 def test_hummocks_that_were_surveyed_against_a_base_station_stay():
     x = np.arange(50.0)
     hummocks = 0.3 * np.sin(1.5 * x)
-    assert (heights.smoothed(x, hummocks, surveyed=True)[0] == hummocks).all()
+    assert (heights.from_gps(x, hummocks, surveyed=True)[0] == hummocks).all()
 
 
 def test_noisy_gps_heights_are_not_migrated():

@@ -92,6 +92,20 @@ def test_a_conflict_is_refused_by_name(old, new, name):
         problem()
 
 
+def test_another_spelling_is_no_conflict():
+    edit("south.toml", VELOCITY, 'velocity = "0.04 +/- 1e-3 m/ns"')
+    assert depths() == pytest.approx([1.543, 1.543], abs=0.002)
+
+
+def test_the_site_s_projection_is_the_one_that_each_log_is_put_in():
+    shutil.copytree(ROOT / "tests/data/faults/tables", ".", dirs_exist_ok=True)
+    for name in FILES:
+        Path(name).write_text(Path("line.toml").read_text() + 'stations = "gps_noisy.cor"')
+    alone, site = (read_input(source, {"crs": "EPSG:25833"})[0] for source in (FILES[0], FILES))
+    assert site._lines["south"].columns == alone._pegs.columns
+    assert alone._pegs.columns["easting"][0] == pytest.approx(172_952, abs=1)
+
+
 def test_the_site_s_own_prior_settles_a_conflict():
     edit("south.toml", VELOCITY, 'velocity = "0.05 +- 0.001 m/ns"')
     found = depths(priors={"velocity": "0.08 +- 0.001 m/ns"})
@@ -105,7 +119,7 @@ def test_one_table_of_probes_that_both_files_name_counts_once():
     assert problem().stack.probes["horizon"].tolist() == [0, 1, 1]
     assert len(problem(gathers="north").stack.probes) == 1
     Path("probes.csv").write_text("x_m,depth_m\n6,1.8\n")
-    with pytest.raises(bv.InputError, match=r"row 2 of probes\.csv, which needs a column `line`"):
+    with pytest.raises(bv.InputError, match=r"row 2 of probes\.csv would be on both north and"):
         problem()
 
 
