@@ -17,10 +17,9 @@ from bayesvel.core.units import (
     Units,
     parse_quantity,
 )
-from bayesvel.forward.closed import descent_depth, descent_time
+from bayesvel.result.ground import Layer, depth_reached, one_way_time, velocity_at
 from bayesvel.result.record import QUANTILES
 from bayesvel.result.section import Section
-from bayesvel.result.text import quoted_place
 from bayesvel.result.velocities import Velocities
 from bayesvel.survey.uncertain import quantity_draws
 from bayesvel.workflow.result import Result
@@ -49,42 +48,10 @@ def _own_units(result: Result, values: Any, dimension: Dimension) -> np.ndarray:
     return convert(np.array(values, object))
 
 
-def _profile(result: Result, x: np.ndarray) -> list[tuple[np.ndarray, ...]]:
-    """For each layer at each x: its top, its thickness, its velocity there, and that velocity's
-    rise with depth, as (chain, draw, x). The last has no base.
-    """
-    posterior, layers = result.posterior, result.to_dict().get("layers")
-    if "slowness_anomaly" in posterior:
+def _column(result: Result, x: np.ndarray | None = None) -> list[Layer]:
+    if result._record["model"] == "lateral":
         raise InputError("a lateral result has no single velocity function")
-    if "area" in posterior:
-        raise InputError("horizons have no single velocity function; their depths are in `section`")
-
-    def own(name: str, of: str | None, default: Any) -> np.ndarray:
-        try:
-            return result.draws(name, of).to_numpy()[..., None]
-        except InputError:
-            return np.asarray(default)
-
-    if not layers and posterior["velocity"].ndim > 2:
-        speed = own("average_velocity", None, None)
-        return [(0 * speed, speed + np.inf, speed, 0 * speed)]
-    away = x - quoted_place(result._record)
-    top = level = np.zeros((*posterior["velocity"].shape[:2], x.size))
-    found: list[tuple[np.ndarray, ...]] = []
-    for layer in layers or [None]:
-        mean, unseen = own("velocity", layer, None), np.exp(own("blind_zone", layer, 0.0))
-        first, last = (own(f"velocity_{end}", layer, mean) * unseen for end in ("top", "base"))
-        # Without layers, velocities are those down to the deepest scatterer.
-        level = level + (
-            own("thickness", layer, np.inf) if layer else own("depth", None, None).max(axis=2)
-        )
-        if np.isinf(level).all():
-            last = mean
-            break
-        base = np.maximum(level + away * np.tan(np.radians(own("dip", layer, 0.0))), top)
-        found.append((top, base - top, first, (last - first) / np.maximum(base - top, 1e-100)))
-        top = base
-    return [*found, (top, top + np.inf, last, 0 * top)]
+    return result._ground.column(x)
 
 
 def _datum(result: Result) -> Any:
@@ -92,21 +59,21 @@ def _datum(result: Result) -> Any:
         return 0.0
     if result.posterior["datum"].ndim > 2:
         raise InputError("with a datum for each event there is no single velocity function")
-    return result.posterior["datum"].to_numpy()[..., None]
+    return result.posterior["datum"].to_numpy().reshape(-1, 1)
 
 
 def _lateness(result: Result) -> Any:
     """Time zero, and the way through the air to raised antennas."""
     height = parse_quantity(result.to_dict()["options"].get("antenna_height", 0), LENGTH)
     air = 2 * height / LIGHT_SPEED / _units(result).size(TIME)
-    return air + np.asarray(result.posterior.get("time_zero", 0.0))[..., None]
+    return air + np.reshape(np.asarray(result.posterior.get("time_zero", 0.0)), (-1, 1))
 
 
 def time_to_depth(result: Result, times: Any, *, x: Any = None) -> xr.DataArray:
     """The depths of vertical two-way times, read from the same record as the picks.
 
-    A fitted time zero or datum is taken off. Under dipping layers `x` says where along the line
-    each time is, as for a horizon; by default it is where the depth is quoted. Below the deepest
+    A fitted time zero or datum is taken off. Under dip or relief `x` says where along the line
+    each time is; by default it is where the summary's depths are. Below the deepest
     reflector the last velocity is continued, with a warning, since the interval cannot allow for
     ground that was not seen.
 
@@ -114,31 +81,21 @@ def time_to_depth(result: Result, times: Any, *, x: Any = None) -> xr.DataArray:
         result: A fit.
         times, x: Text with a unit, or numbers in the picks' units of time and length.
     """
-    x = quoted_place(result._record) if x is None else x
-    given, x = np.broadcast_arrays(
-        np.atleast_1d(_own_units(result, times, TIME)), _own_units(result, x, LENGTH)
-    )
+    given, places = np.atleast_1d(_own_units(result, times, TIME)), None
+    if x is not None:
+        given, places = np.broadcast_arrays(given, _own_units(result, x, LENGTH))
     if given.ndim != 1:
         raise InputError(f"times must be one list, not of shape {given.shape}")
-    layers = _profile(result, x)
-    total = left = (given - _datum(result) - _lateness(result)) / 2 + 0 * layers[0][0]
-    depth = np.where(left >= 0, 0.0, np.nan)
-    for _, thickness, speed, rise in layers[:-1]:
-        spent = np.minimum(left, descent_time(speed, rise, thickness))
-        depth, left = depth + descent_depth(speed, rise, spent), left - spent
-    unseen = len(layers) - 1 == len(result.to_dict().get("layers") or ()) > 0
-    if unseen and (np.mean(left > 0.02 * total, axis=(0, 1)) > 0.5).any():
+    column, layers = _column(result, places), result._record["layers"]
+    depth = depth_reached(column, (given - _datum(result) - _lateness(result)) / 2)
+    beyond = np.mean(depth > 1.02 * column[-1].base, axis=0) > 0.5
+    if layers and layers[-1] in result._ground.bounded and beyond.any():
         warnings.warn(
             "some times lie below the deepest reflector, whose velocity is continued", stacklevel=2
         )
     coords = {"chain": result.posterior["chain"], "draw": result.posterior["draw"], "time": given}
-    return xr.DataArray(
-        depth + layers[-1][2] * left,
-        coords,
-        list(coords),
-        "depth",
-        {"unit": _units(result).length},
-    )
+    depth = depth.reshape([len(values) for values in coords.values()])
+    return xr.DataArray(depth, coords, list(coords), "depth", {"unit": _units(result).length})
 
 
 def _horizon_deeper(result: Result, name: str, depth: float) -> pd.Series:
@@ -166,20 +123,14 @@ def _between_stations(chances: pd.Series, x: float, name: str) -> float:
 
 
 def _depth_draws(result: Result, of: str, x: float | None) -> np.ndarray:
-    depth, posterior = result.draws("depth", of).to_numpy(), result.posterior
     if x is None:
-        return depth
+        return result.draws("depth", of).to_numpy()
     if of not in Section(result).labels:
         raise InputError(f"{of} has one depth, so leave x out")
-    if "depth_at_station" in posterior:
-        stations = result.draws("depth_at_station", of)
-        if not stations["station"].min() <= x <= stations["station"].max():
-            raise InputError(f"x = {x:.10g} is beyond the line's stations")
-        return stations.interp(station=x).to_numpy()
-    if "dip" not in posterior:
-        return depth
-    slope = np.tan(np.radians(result.draws("dip", of).to_numpy()))
-    return depth + slope * (x - quoted_place(result._record))
+    ground = result._ground
+    if not ground.planar and not ground.stations[0] <= x <= ground.stations[-1]:
+        raise InputError(f"x = {x:.10g} is beyond the line's stations")
+    return ground.interfaces(np.array([x]))[ground.bounded.index(of)]
 
 
 def probability_deeper(
@@ -308,17 +259,14 @@ def depth_table(result: Result, depths: Any = None) -> pd.DataFrame:
         depths = np.linspace(0, max((row["median"] or 0 for row in rows), default=0), 101)
         result.draws("depth")  # says so if it has none
     depths, units = np.atleast_1d(_own_units(result, depths, LENGTH)), _units(result)
-    time, speed = _datum(result), np.array(np.nan)
-    for top, thickness, first, rise in _profile(result, np.array([quoted_place(result._record)])):
-        inside = np.clip(depths - top, 0, thickness)
-        time = time + 2 * descent_time(first, rise, inside)
-        speed = np.where(depths >= top, first + rise * inside, speed)
+    column = _column(result)
+    time, speed = _datum(result) + 2 * one_way_time(column, depths), velocity_at(column, depths)
     table = {f"depth_{units.length}": depths}
     for name, values, unit in (
         ("velocity", speed, units.name(VELOCITY)),
         ("time", time, units.time),
     ):
-        quantiles = np.nanquantile(values, QUANTILES, axis=(0, 1))
+        quantiles = np.nanquantile(values, QUANTILES, axis=0)
         table |= {
             f"{name}_{end}_{unit}": row
             for end, row in zip(("lower", "median", "upper"), quantiles, strict=True)

@@ -16,7 +16,7 @@ from bayesvel.core.units import parse_unit
 from bayesvel.picks import Picks, write_csv
 from bayesvel.result import text
 from bayesvel.result.record import INTERVAL
-from bayesvel.result.storage import FORMAT
+from bayesvel.result.storage import JSON_FORMAT
 from bayesvel.workflow.result import Result, load
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ class Batch(Mapping[str, Result]):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        record = {"format": FORMAT, "interval": INTERVAL, "converged": self.converged}
+        record = {"format": JSON_FORMAT, "interval": INTERVAL, "converged": self.converged}
         return record | {"items": copy.deepcopy(self._entries)}
 
     def plot(self) -> "Figure":

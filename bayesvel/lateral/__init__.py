@@ -11,7 +11,7 @@ from bayesvel.core.units import LENGTH, SLOWNESS, Units
 from bayesvel.lateral.baseline import baseline_section
 from bayesvel.lateral.survey import check_lateral
 from bayesvel.picks.table import Picks
-from bayesvel.result.storage import FORMAT
+from bayesvel.result.storage import JSON_FORMAT
 from bayesvel.survey.options import Spec
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def classical_lateral(picks: Picks, spec: Spec) -> dict[str, Any]:
         "classical": {"damped_least_squares": float(anomaly[level, column])},
     }
     return {
-        "format": FORMAT,
+        "format": JSON_FORMAT,
         "parameters": [peak],
         "warnings": [asdict(notice) for notice in (*chosen.notices, *line.notices)],
         "assumptions": [

@@ -14,7 +14,7 @@ from bayesvel.lateral.invert import Inversion
 from bayesvel.picks.table import Picks
 from bayesvel.result.record import QUANTILES, make_record, mixing_columns, number
 from bayesvel.result.storage import table_to_dataset
-from bayesvel.result.stored import Content, picks_dataset
+from bayesvel.result.stored import Content, picks_groups
 from bayesvel.survey.options import Spec
 
 _ASSUMPTIONS = (
@@ -45,7 +45,7 @@ def content_of(picks: Picks, chosen: Picks, spec: Spec, found: Inversion) -> Con
     rows = [_row(quantity, mixed[Key(*quantity[:2])]) for quantity in quantities]
     where = {name: float(section.isel(peak)[name]) for name in ("x", "depth")}
     record = make_record(picks, spec, rows, verdict.passed, notices, _ASSUMPTIONS, peak=where)
-    groups = {"posterior": posterior, "section": section, "picks": picks_dataset(picks)}
+    groups = {"posterior": posterior, "section": section, **picks_groups(picks)}
     return Content(
         record, groups | {"predictions": table_to_dataset(_predictions(chosen, section))}
     )

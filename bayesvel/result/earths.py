@@ -1,29 +1,30 @@
 """The earths that a result keeps, and their traveltimes at any stations.
 
-Each candidate keeps its layout, the draws that are its own, and those of its quantities that the
-posterior does not already hold. They are the group `earths`, in metres and seconds.
+Each candidate keeps its geometry, the draws that are its own, and those of its quantities that the
+posterior does not already hold, in metres and seconds. The tables here are all that ties the saved
+format to the model's own names, so those may change.
 """
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from itertools import count, takewhile
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesvel.core.names import DIMENSIONS, Key
-from bayesvel.core.units import LENGTH, Units
+from bayesvel.core.units import Units
+from bayesvel.forward.line import Line
 from bayesvel.forward.rays import Sketch
 from bayesvel.model.corrections import Correction, Statics, Variation
 from bayesvel.model.layout import Layout
 from bayesvel.model.priors.errors import series_of
 from bayesvel.model.problem import Draws
+from bayesvel.result import earth_groups as stored
 from bayesvel.result.posterior import PREDICTED_DRAWS, Posterior, spaced
 from bayesvel.result.record import quantiles
-from bayesvel.result.released import released_layout
 from bayesvel.result.stored import Stored
-from bayesvel.result.text import quoted_place
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +32,56 @@ if TYPE_CHECKING:
     from bayesvel.inference.candidate import Candidate
 
 _AT_ONCE = 3_000_000  # draws times picks
+
+# The format's names, with the model's.
+_GEOMETRY = {
+    "event_kinds": "kinds",
+    "layers": "layers",
+    "event_layers": "layer_of",
+    "host_layers": "hosts",
+    "shifted_hyperbolas": "datum",
+    "quoted_x": "quoted",
+    "spread_centre": "centre",
+    "profile_origin": "origin",
+    "datum_elevation": "level",
+    "antenna_height": "antenna_height",
+    "target_y": "lines",
+    "target_azimuths": "azimuths",
+    "surface_slopes": "tilts",
+    "deepest_target": "deepest",
+    "longest_offset": "reach",
+    "horizons": "horizons",
+}
+_RELIEF = {
+    "first_x": "first",
+    "spacing": "spacing",
+    "surface_z": "ground",
+    "usual_thicknesses": "rough",
+    "crossover_time": "blur",
+}
+_RAYS = {
+    "velocities": "velocity",
+    "thicknesses": "thickness",
+    "unevenness": "unevenness",
+    "event_kinds": "kinds",
+    "event_points": "points",
+    "time_unit": "time",
+}
+_FIELD = {"patches": "patches", "mode_counts": "counts", "unresolved": "absorbed"}
+_UNSHOWN = {
+    "error_parameters": "_errors",
+    "lateral_variation_amounts": "_lateral_variation",
+    "shot_delays": "_shot_statics",
+    "receiver_delays": "_receiver_statics",
+    "node_vertical_time": "_t0",
+    "node_top_velocity": "_velocity_top",
+    "velocity_rise": "_gradient",
+    "drift_past_ends": "_roughness",
+    "upright_share": "_bedding",
+    "target_size": "_target_size",
+    "crossing_sine": "_crossing_sine",
+}
+_STATICS = "receiver_statics", "shot_statics"
 
 
 class Earth(NamedTuple):
@@ -53,30 +104,42 @@ def find_earths(posterior: Posterior) -> Iterator[Earth]:
         yield Earth(candidate.problem.layout, draws, at)
 
 
-def earths_dataset(posterior: Posterior) -> "xr.Dataset":
-    import xarray as xr
+def _for_format(source: object, names: dict[str, str]) -> dict[str, Any]:
+    return {name: getattr(source, field) for name, field in names.items()}
 
-    arrays: dict[str, Any] = {}
-    described: dict[str, list[Any]] = {"earths": [], "corrections": []}
-    for number, (layout, draws, at) in enumerate(find_earths(posterior)):
-        own = [
-            key
-            for key, values in draws.items()
-            if not (
-                key in posterior.draws and np.array_equal(posterior.draws[key].ravel()[at], values)
-            )
-        ]
-        described["earths"].append({"layout": asdict(layout), "keys": own})
-        table = np.array([at, *(draws[key] for key in own)])
-        arrays[f"earth_{number}"] = (f"key_{number}", f"draw_{number}"), table
-    for found in posterior.main.density.builder.corrections:
-        fields = asdict(found)
-        matrix = fields.pop("places" if isinstance(found, Statics) else "rotation")
-        described["corrections"].append(fields)
-        arrays[found.name] = (f"{found.name}_mode", f"{found.name}_part"), matrix
+
+def _for_model(values: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {field: values[name] for name, field in names.items() if name in values}
+
+
+def _own_draws(earth: Earth, posterior: Posterior) -> Draws:
+    """Under the format's names, without those that the posterior has."""
+    names, draws = {field: name for name, field in _UNSHOWN.items()}, {}
+    for key, values in earth.draws.items():
+        if key.name in names:
+            draws[key._replace(name=names[key.name])] = values
+        elif key.name in DIMENSIONS and key.at is None:
+            shown = posterior.draws.get(key)
+            if shown is None or not np.array_equal(shown.ravel()[earth.at], values):
+                draws[key] = values
+    return draws
+
+
+def earth_groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
     problem = posterior.main.problem
-    arrays["picks"] = ("pick_part", "pick"), np.array([problem.rows, *series_of(problem)[:3]])
-    return xr.Dataset(arrays | {"json": json.dumps(described)})
+    groups = {"errors": stored.errors_group(problem.rows, *series_of(problem)[:3])}
+    for number, earth in enumerate(find_earths(posterior)):
+        geometry = _for_format(earth.layout, _GEOMETRY)
+        geometry |= {"relief": _for_format(earth.layout.line, _RELIEF)} if earth.layout.line else {}
+        draws = _own_draws(earth, posterior)
+        groups[f"earth_{number}"] = stored.earth_group(geometry, draws, earth.at)
+    for found in posterior.main.density.builder.corrections:
+        if isinstance(found, Statics):
+            groups[found.name] = stored.statics_group(found.places)
+        else:
+            field = _for_format(found.sketch, _RAYS) | _for_format(found, _FIELD)
+            groups[found.name] = stored.variation_group(field, found.rotation)
+    return groups
 
 
 def _posterior_draws(result: Stored) -> Draws:
@@ -93,45 +156,30 @@ def _posterior_draws(result: Stored) -> Draws:
     return draws
 
 
-def _released_earths(layout: Layout, draws: Draws) -> Iterator[Earth]:
-    """Release 0.1.0 kept none, so each scatterer's host follows from its depth."""
-    scatterers = [k for k, kind in layout.kinds.items() if kind == "diffraction" and layout.layers]
-    bases = np.array([draws[Key("depth", k)] for k in layout.layers if Key("depth", k) in draws])
-    hosts = np.zeros((len(next(iter(draws.values()))), 1 + len(scatterers)), int)
-    for k, label in enumerate(scatterers):
-        above = (bases < draws[Key("depth", label)] * (1 - 1e-9)).sum(axis=0)
-        hosts[:, k] = np.minimum(above, len(layout.layers) - 1)
-    for own in np.unique(hosts, axis=0):
-        at = np.flatnonzero((hosts == own).all(axis=1))
-        hosted = replace(layout, hosts=dict(zip(scatterers, own.tolist(), strict=False)))
-        yield Earth(hosted, {key: values[at] for key, values in draws.items()}, at)
+def _read_earth(group: "xr.Dataset", posterior: Draws) -> Earth:
+    geometry, own, at = stored.read_earth(group)
+    line = Line(**_for_model(geometry["relief"], _RELIEF)) if "relief" in geometry else None
+    draws = {key: values[at] for key, values in posterior.items()}
+    draws |= {key._replace(name=_UNSHOWN.get(key.name, key.name)): x for key, x in own.items()}
+    return Earth(Layout(**_for_model(geometry, _GEOMETRY), line=line), draws, at)
+
+
+def _read_corrections(groups: "dict[str, xr.Dataset]") -> Iterator[Correction]:
+    if (group := groups.get("lateral_variation")) is not None:
+        field, waves = json.loads(group.attrs["field"]), group["waves"].to_numpy()
+        sketch = Sketch(**_for_model(field, _RAYS))
+        yield Variation("lateral_variation", sketch, rotation=waves, **_for_model(field, _FIELD))
+    for name in (name for name in _STATICS if name in groups):
+        yield Statics(name, np.column_stack([groups[name]["x"], groups[name]["y"]]))
 
 
 class Earths:
     def __init__(self, result: Stored) -> None:
-        draws, stored = _posterior_draws(result), result._groups.get("earths")
-        quoted = quoted_place(result._record) * Units(**result._record["units"]).size(LENGTH)
+        draws, groups = _posterior_draws(result), result._groups
         self.count = len(next(iter(draws.values())))
-        self.earths, self.corrections = list[Earth](), list[Correction]()
-        if stored is None:
-            layout = replace(released_layout(result, draws), quoted=quoted)
-            self.earths += _released_earths(layout, draws)
-            statics = (key.name for key in draws if key.name.endswith("_statics"))
-            self.corrections += [Statics(name, np.empty((0, 2))) for name in statics]
-            return
-        described = json.loads(stored["json"].item())
-        for number, earth in enumerate(described["earths"]):
-            at, *rows = stored[f"earth_{number}"].to_numpy()
-            own = {key: values[at.astype(int)] for key, values in draws.items()}
-            own |= {Key(*key): row for key, row in zip(earth["keys"], rows, strict=True)}
-            self.earths.append(Earth(Layout(**earth["layout"]), own, at.astype(int)))
-        for fields in described["corrections"]:
-            matrix = stored[fields["name"]].to_numpy()
-            if "sketch" in fields:
-                fields |= {"sketch": Sketch(**fields["sketch"]), "rotation": matrix}
-            self.corrections.append(
-                Variation(**fields) if "sketch" in fields else Statics(fields["name"], matrix)
-            )
+        names = takewhile(groups.__contains__, (f"earth_{number}" for number in count()))
+        self.earths = [_read_earth(groups[name], draws) for name in names]
+        self.corrections = list(_read_corrections(groups))
 
     def chosen(self, wanted: np.ndarray) -> Iterator[tuple[Layout, Draws, np.ndarray]]:
         """Each earth at these draws of the posterior, and their places among them."""

@@ -151,12 +151,12 @@ class Predictor:
             table = fitted[["event"]].join(fitted[STATIONS] * self.units.size(LENGTH))
             times = self.earths.times(self._placed(table), wanted) / self.units.size(TIME)
         errors = fitted["pick_error"].to_numpy() * rng.normal(size=times.shape)
-        if "earths" in self.groups:  # release 0.1.0 did not keep the shape of the errors
-            rows, sigma, gaps, event = self.groups["earths"]["picks"].to_numpy()
+        if (order := self.groups.get("errors")) is not None:  # or else they are taken as white
+            rows, sigma, gaps, event = (order[k].values for k in ("pick", "sigma", "gap", "event"))
             for _, draws, place in self.earths.chosen(wanted):
                 shared = np.transpose([v for key, v in draws.items() if key.name == "_errors"])
-                drawn = draw_errors(shared, gaps, event.astype(int), rng) * sigma
-                errors[place[:, None], rows.astype(int)] = drawn / self.units.size(TIME)
+                drawn = draw_errors(shared, gaps, event, rng) * sigma
+                errors[place[:, None], rows] = drawn / self.units.size(TIME)
         drawn = (times + errors).reshape(chains, kept.size, -1)
         coords |= {"chain": np.arange(chains), "draw": kept}
         return groups | {

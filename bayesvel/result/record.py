@@ -15,7 +15,7 @@ from bayesvel.core.names import DIMENSIONS, QUOTED, Key, dimension_names, unit_n
 from bayesvel.core.units import LENGTH, Units
 from bayesvel.inference.convergence import Mixing
 from bayesvel.picks import Picks
-from bayesvel.result.storage import FORMAT
+from bayesvel.result.storage import JSON_FORMAT
 from bayesvel.survey.options import Spec
 
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ def classical_record(
     """What `bayesvel classical --json` prints; `parameters` are rows made by `heading`."""
     warnings = [asdict(notice) for notice in notices]
     return {
-        "format": FORMAT,
+        "format": JSON_FORMAT,
         "parameters": parameters,
         "warnings": warnings,
         "assumptions": list(notes),
@@ -158,7 +158,7 @@ def make_record(
 ) -> dict[str, Any]:
     """Everything in summary.json; `details` are a model's own keys."""
     return {
-        "format": FORMAT,
+        "format": JSON_FORMAT,
         "interval": INTERVAL,
         "converged": bool(converged),
         "parameters": parameters,

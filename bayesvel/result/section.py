@@ -10,8 +10,6 @@ from bayesvel.core.units import LENGTH, LENGTH_UNITS, Units
 from bayesvel.result.record import quantiles
 from bayesvel.result.storage import dataset_to_table
 from bayesvel.result.stored import Stored
-from bayesvel.result.text import quoted_place
-from bayesvel.survey import geometry
 
 _LENGTHS: tuple[str, ...] = ("x", "surface", "median", "lower", "upper", "elevation")
 _LENGTHS += ("thickness", "thickness_lower", "thickness_upper")
@@ -21,48 +19,24 @@ class Section:
     """Lengths are in the picks' unit."""
 
     def __init__(self, result: Stored) -> None:
-        self.record, self.groups = result._record, result._groups
+        self.result, self.record, self.groups = result, result._record, result._groups
         self.pegs, self.horizons = result._pegs, "horizons" in self.groups
         self.metre = Units(**self.record["units"]).size(LENGTH)
-        depths = {row["of"] for row in self.record["parameters"] if row["name"] == "depth"}
+        layered = "ground" in self.groups and self.record["model"] not in ("datum", "lateral")
         events, layers = self.record.get("events") or {}, self.record.get("layers") or []
-        layered = self.record["model"] not in ("datum", "lateral")
-        self.labels = [
-            k for k in layers if layered and k in depths and events.get(k) != "diffraction"
-        ]
+        bounded = result._ground.bounded if layered and layers else []
+        self.labels = [label for label in bounded if events.get(label) != "diffraction"]
 
-    @cached_property
+    @property
     def stations(self) -> pd.DataFrame:
-        """The ends of the fitted picks that give them, with z down from elevation 0."""
-        picks = dataset_to_table(self.groups["picks"])
-        fitted = dataset_to_table(self.groups["predictions"])[["file", "row"]].drop_duplicates()
-        names = {"source_x": "sx", "receiver_x": "rx"}
-        names |= {"source_elevation": "sz", "receiver_elevation": "rz"}
-        ends = picks.merge(fitted).reindex(columns=list(names)).rename(columns=names)
-        return ends.dropna(subset=["sx", "rx"]).fillna(0.0) * [1, 1, -1, -1] / self.metre
+        return self.result._station_ends
 
     @property
     def exists(self) -> bool:
-        return self.horizons or (bool(self.labels) and not self.stations.empty)
+        return self.horizons or (bool(self.labels) and self.result._ground.stations.size > 0)
 
     def surface(self, x: np.ndarray) -> np.ndarray:
-        """The ground's elevation."""
-        return 0.0 - geometry.ground(self.stations, x)
-
-    def _draws(self, name: str, label: str) -> np.ndarray:
-        values = self.groups["posterior"][name]
-        values = values.sel({values.dims[2]: label}).to_numpy()
-        return values.reshape(values.shape[0] * values.shape[1], -1)
-
-    def depths(self, label: str, x: np.ndarray) -> np.ndarray:
-        posterior = self.groups["posterior"]
-        if "depth_at_station" in posterior:
-            return self._draws("depth_at_station", label)
-        slope = np.tan(np.radians(self._draws("dip", label))) if "dip" in posterior else 0.0
-        drop = slope * (x - quoted_place(self.record))
-        if "elevation" in posterior:
-            return self.surface(x) - self._draws("elevation", label) + drop
-        return self._draws("depth", label) + drop
+        return self.result._ground.surface(x)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -72,12 +46,15 @@ class Section:
             raise InputError(
                 "a section needs interfaces between layers, and picks with source_x and receiver_x"
             )
-        x, parts = np.unique(self.stations[["sx", "rx"]]), []
-        x = self.groups["posterior"].coords.get("station", x)
-        for label in self.labels:
-            lower, median, upper = quantiles(self.depths(label, x := np.asarray(x)))
-            place = {"of": label, "x": x.round(9), "surface": self.surface(x).round(9)}
-            parts.append(pd.DataFrame(place | {"median": median, "lower": lower, "upper": upper}))
+        ground, parts = self.result._ground, []
+        x = ground.stations
+        for label, depths in zip(ground.bounded, ground.interfaces(x), strict=True):
+            if label in self.labels:
+                lower, median, upper = quantiles(depths + ground.cover(x))
+                place = {"of": label, "x": x.round(9), "surface": ground.surface(x).round(9)}
+                parts.append(
+                    pd.DataFrame(place | {"median": median, "lower": lower, "upper": upper})
+                )
         return self._surveyed(pd.concat(parts, ignore_index=True))
 
     @cached_property

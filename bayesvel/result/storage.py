@@ -22,9 +22,9 @@ from bayesvel.result import pages
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
+JSON_FORMAT = 1  # of summaries
 POSTERIOR_FILE = "posterior.nc"
-_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 # Only where there are interfaces under stations, or surveyed targets.
 TABLES = "section.csv", "velocity_section.csv", "targets.csv"
 FILES = (pages.REPORT, *TABLES, "summary.csv", POSTERIOR_FILE, "summary.json")
@@ -62,46 +62,20 @@ def dataset_to_table(dataset: "xr.Dataset") -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def _write_group(group: Any, dataset: "xr.Dataset") -> None:
-    """A netCDF dimension is an HDF5 scale, with a set name if it has no coordinate."""
-    import h5py
-
-    group.attrs.update(dataset.attrs)
-    if others := [str(name) for name in dataset.coords if name not in dataset.dims]:
-        group.attrs["coordinates"] = " ".join(others)
-    made, scales = {}, {}
-    for name, variable in dataset.variables.items():
-        values, attributes = variable.values, dict(variable.attrs)
-        if values.dtype.kind == "b":
-            values, attributes["dtype"] = values.astype(np.int8), "bool"
-        text = values.dtype.kind in "OUT"
-        values = values.astype(h5py.string_dtype()) if text else values
-        made[name] = group.create_dataset(name, data=values, track_times=False)
-        made[name].attrs.update(attributes)
-    for name, size in dataset.sizes.items():
-        scales[name] = made[name] if name in made else group.create_dataset(name, (size,), ">f4")
-        scales[name].make_scale(name if name in made else f"{_BARE_DIMENSION}{size:10}")
-    for name, variable in dataset.variables.items():
-        for axis, dimension in enumerate(variable.dims if name not in scales else ()):
-            h5py.h5ds.attach_scale(made[name].id, scales[dimension].id, axis)
-
-
 def write_netcdf(path: Path, record: Mapping[str, Any], groups: Mapping[str, "xr.Dataset"]) -> None:
-    """Through h5py, since xarray takes as long over a small result as the fit does.
-
-    It keeps the checksums of the tables beside it, which tell a later save what it may remove.
-    """
-    import h5py
+    """It keeps the checksums of the tables beside it, so a later save knows what it may remove."""
+    import xarray as xr
 
     tables = {name: checksum(path.with_name(name)) for name in TABLES}
-
+    described = {
+        "bayesvel_format": FORMAT,
+        "bayesvel_checksum": "sha256",
+        "bayesvel_tables": json.dumps({name: found for name, found in tables.items() if found}),
+    }
+    own = {"record": xr.Dataset({"json": json.dumps(record, allow_nan=False)})}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=described), **own, **groups})
     # In memory, since HDF5 does not survive a full disk.
-    with h5py.File(image := io.BytesIO(), "w", track_order=True) as file:
-        file.attrs.update(bayesvel_format=FORMAT, bayesvel_checksum="sha256")
-        file.attrs["bayesvel_tables"] = json.dumps({k: v for k, v in tables.items() if v})
-        file.create_group("record")["json"] = json.dumps(record, allow_nan=False)
-        for name, dataset in groups.items():
-            _write_group(file.create_group(name, track_order=True), dataset)
+    tree.to_netcdf(image := io.BytesIO(), engine="h5netcdf")
     with path.open("wb") as saved:
         saved.writelines([image.getbuffer(), _seal(image.getbuffer())])
 
@@ -123,7 +97,8 @@ def saved_file(path: Path) -> Path:
     return path / POSTERIOR_FILE if path.is_dir() else path
 
 
-def read_netcdf(path: Path) -> tuple[dict[str, Any], dict[str, "xr.Dataset"]]:
+def read_netcdf(path: Path) -> tuple[int, dict[str, Any], dict[str, "xr.Dataset"]]:
+    """Its format, its record and its groups."""
     path = saved_file(path)
     if not path.is_file():
         raise InputError(f"{path} does not exist; give a folder written by --out or save()")
@@ -137,7 +112,7 @@ def read_netcdf(path: Path) -> tuple[dict[str, Any], dict[str, "xr.Dataset"]]:
                 raise ValueError
             if version <= FORMAT:
                 groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-                return json.loads(groups.pop("record")["json"].item()), groups
+                return version, json.loads(groups.pop("record")["json"].item()), groups
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(
             f"{path} is damaged or was changed after it was saved, or is not a bayesvel result"

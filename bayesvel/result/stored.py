@@ -2,12 +2,17 @@
 
 import json
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import pandas as pd
+
 from bayesvel.core.errors import InputError
+from bayesvel.core.units import LENGTH, Units
 from bayesvel.picks import Picks
 from bayesvel.picks.stations import Stations
 from bayesvel.result import storage
+from bayesvel.result.ground import Ground
 from bayesvel.survey.options import suggest
 
 if TYPE_CHECKING:
@@ -43,8 +48,30 @@ class Stored:
 
     @property
     def _pegs(self) -> Stations | None:
-        stored = self._groups["picks"].attrs.get("pegs")
-        return Stations(*json.loads(stored)) if stored else None
+        if (stored := self._groups.get("pegs")) is None:
+            return None
+        columns = {str(name): values.to_numpy().tolist() for name, values in stored.items()}
+        return Stations(columns, *(stored.attrs[name] for name in ("unit", "name", "crs", "line")))
+
+    @cached_property
+    def _ground(self) -> Ground:
+        if "horizons" in self._groups:
+            raise InputError("horizons have no velocity section; their depths are in `section`")
+        if "ground" not in self._groups:
+            raise InputError("this result has no velocities of layers")
+        return Ground(self._groups["ground"])
+
+    @cached_property
+    def _station_ends(self) -> pd.DataFrame:
+        """Of the fitted picks that give them, in the picks' unit, with z down from elevation 0."""
+        picks, fitted = (
+            storage.dataset_to_table(self._groups[name]) for name in ("picks", "predictions")
+        )
+        names = {"source_x": "sx", "receiver_x": "rx"}
+        names |= {"source_elevation": "sz", "receiver_elevation": "rz"}
+        ends = picks.merge(fitted[["file", "row"]].drop_duplicates())
+        ends = ends.reindex(columns=list(names)).rename(columns=names).dropna(subset=["sx", "rx"])
+        return ends.fillna(0.0) * [1, 1, -1, -1] / Units(**self._record["units"]).size(LENGTH)
 
     def _draws(self, name: str, of: str | None = None) -> "xr.DataArray":
         posterior = self._groups["posterior"]
@@ -61,7 +88,15 @@ class Stored:
         return values.sel({values.dims[2]: of}, drop=True)
 
 
-def picks_dataset(picks: Picks) -> "xr.Dataset":
+def pegs_group(pegs: Stations) -> "xr.Dataset":
+    import xarray as xr
+
+    described = {"unit": pegs.unit, "name": pegs.name, "crs": pegs.crs, "line": pegs.line}
+    return xr.Dataset({name: ("peg", x) for name, x in pegs.columns.items()}, attrs=described)
+
+
+def picks_groups(picks: Picks) -> dict[str, "xr.Dataset"]:
+    """`picks`, and `pegs` if they have any."""
     kept = {"kinds": json.dumps(dict(picks.kinds)), "bearing": picks._bearing}
-    kept["pegs"] = picks._pegs and json.dumps(picks._pegs)
-    return storage.table_to_dataset(picks.table).assign_attrs({k: v for k, v in kept.items() if v})
+    table = storage.table_to_dataset(picks.table).assign_attrs({k: v for k, v in kept.items() if v})
+    return {"picks": table} | ({"pegs": pegs_group(picks._pegs)} if picks._pegs else {})

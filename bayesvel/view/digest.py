@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from bayesvel.core.errors import InputError
 from bayesvel.core.names import QUOTED
+from bayesvel.result.ground import Ground
 from bayesvel.result.predict import Predictor
 from bayesvel.result.section import Section
 from bayesvel.result.storage import dataset_to_table
 from bayesvel.result.stored import Stored
-from bayesvel.result.text import quoted_place, readable, speed_scale
+from bayesvel.result.text import readable, speed_scale
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,6 +68,7 @@ class Digest:
 
     def __init__(self, result: Stored, shown: bool = False) -> None:
         self.record, self.groups = result._record, result._groups
+        self.stored = Stored(self.record, self.groups)  # since the result itself keeps its digest
         self.length, self.time = (self.record["units"][name] for name in ("length", "time"))
         self.speed_factor, self.speed = 1.0, f"{self.length}/{self.time}"
         self.kinds: dict[str, str] = self.record.get("events") or {}
@@ -86,11 +88,11 @@ class Digest:
 
     @cached_property
     def predictor(self) -> Predictor:
-        return Predictor(Stored(self.record, self.groups))
+        return Predictor(self.stored)
 
     @cached_property
     def section(self) -> Section:
-        return Section(Stored(self.record, self.groups))
+        return Section(self.stored)
 
     @property
     def uneven(self) -> bool:
@@ -146,21 +148,10 @@ class Digest:
         picked = [horizon["name"] for horizon in self.record.get("horizons", ())] or self.kinds
         return sorted([of for of in depths if of in picked] or depths, key=depths.__getitem__)
 
-    @cached_property
-    def stack(self) -> tuple[np.ndarray, np.ndarray]:
-        """Velocity and depth of the base, as (draw, layer); a half-space has no base."""
-        velocity = np.stack([self.draws("velocity", layer) for layer in self.layers], axis=1)
-        base = np.empty_like(velocity)
-        for k, layer in enumerate(self.layers):
-            if ("depth", layer) in self.chains and layer not in self.scatterers:
-                base[:, k] = self.draws("depth", layer)
-            else:
-                base[:, k] = (base[:, k - 1] if k else 0) + self.draws("thickness", layer, np.inf)
-        return velocity, base
-
-    def bases(self, x: float) -> np.ndarray:
-        dips = np.stack([self.draws("dip", layer, 0.0) for layer in self.layers], axis=1)
-        return self.stack[1] + (x - quoted_place(self.record)) * np.tan(np.radians(dips))
+    @property
+    def ground(self) -> Ground:
+        """Its velocities are in the picks' units, even if the digest's are `shown`."""
+        return self.stored._ground
 
     @cached_property
     def line(self) -> tuple[float, float] | None:

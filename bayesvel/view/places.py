@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bayesvel.core.errors import InputError
+from bayesvel.result.posterior import spaced
 from bayesvel.result.record import quantiles
 from bayesvel.result.stored import Stored
 from bayesvel.result.text import quoted_place, rounded, spread
@@ -70,7 +71,11 @@ def _classical_interfaces(data: Digest, x: float) -> dict[str, list[tuple[float,
 
 def _draw_interfaces(ax: Axes, data: Digest, ends: tuple[float, float]) -> dict[str, Any]:
     x = np.linspace(*ends, 25 if data.has("dip") else 2)
-    bands = np.array([quantiles(thinned(data.bases(place), 1000)) for place in x]).T
+    ground, bands = data.ground, np.full((len(data.layers), 3, x.size), np.nan)
+    for limits, depths in zip(
+        bands, ground.interfaces(x, spaced(ground.draws, 1000)), strict=False
+    ):
+        limits[:] = quantiles(depths)
     deepest = [data.rows["depth", label]["upper"] for label in data.scatterers]
     bottom, top, entries = finite(np.append(bands, [*deepest, 0])).max(), 0.0, {}
     for layer, (lower, median, upper) in zip(data.layers, bands, strict=True):

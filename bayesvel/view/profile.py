@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
+from bayesvel.result.posterior import spaced
 from bayesvel.result.record import quantiles
 from bayesvel.result.stored import Stored
 from bayesvel.result.text import quoted_place
@@ -55,42 +56,20 @@ def _classical_steps(data: Digest) -> Points:
     return steps
 
 
-def _layers(data: Digest) -> tuple[np.ndarray, np.ndarray, float]:
-    """Velocities and bases as (draw, layer), and the x where they are cut."""
-    if data.lateral:
-        posterior = data.groups["posterior"]
-        depth, reflector = (
-            posterior["corrected_depth"].to_numpy(),
-            posterior["reflector"].to_numpy(),
-        )
-        means = [depth[..., reflector == e].mean(axis=-1) for e in posterior["event"].to_numpy()]
-        velocity = posterior["velocity"].to_numpy().reshape(-1, len(means)) * data.speed_factor
-        return velocity, np.stack(means, axis=-1).reshape(velocity.shape), 0.0
-    return *data.stack, quoted_place(data.record)
-
-
 def _draw_layers(ax: Axes, data: Digest) -> dict[str, Any]:
-    speed, base, x = _layers(data)
+    ground, kept = data.ground, spaced(data.ground.draws, 2000)
+    column, base = ground.column(None, kept), ground.interfaces(None, kept)[..., 0].T
     steps, points = _classical_steps(data), _classical_points(data)
     marked = [point for own in (*steps.values(), *points.values()) for point in own]
-    first, last = (
-        np.transpose([data.draws(name, k, speed[:, n]) for n, k in enumerate(data.layers)])
-        if data.has(name)
-        else speed
-        for name in ("velocity_top", "velocity_base")
-    )
-    first, last = (np.where(np.isinf(base), speed, end) for end in (first, last))
-    low, high = _span(np.hstack([first, last]), [point[0] for point in marked])
+    ends = np.hstack([end for layer in column for end in (layer.top_velocity, layer.base_velocity)])
+    low, high = _span(ends * data.speed_factor, [point[0] for point in marked])
     deepest = [data.rows["depth", label]["upper"] for label in data.targets]
     bottom = _span(base, [*deepest, 0.0, *(point[1] for point in marked)])[1]
-    bottom *= 1.25 if np.isinf(base).any() else 1.0
+    half_space = ground.layers != ground.bounded
+    bottom *= 1.25 if half_space else 1.0
     depth = (np.arange(_ROWS) + 0.5) * bottom / _ROWS
-    first, last, base = (thinned(values, 2000) for values in (first, last, base))
-    at_depth, top = np.full((len(base), _ROWS), np.nan), np.insert(base, 0, 0.0, axis=1)
-    for k in reversed(range(base.shape[1])):
-        down = (depth - top[:, [k]]) / (base[:, [k]] - top[:, [k]])
-        inside = first[:, [k]] + (last - first)[:, [k]] * down
-        at_depth = np.where(depth < base[:, [k]], inside, at_depth)
+    seen = half_space | (depth < column[-1].base)
+    at_depth = np.where(seen, ground.velocity(None, depth, kept) * data.speed_factor, np.nan)
     known = np.isfinite(at_depth)
     cells = np.broadcast_to(depth, at_depth.shape)[known], at_depth[known]
     counts = np.histogram2d(*cells, (_ROWS, _COLUMNS), ((0, bottom), (low, high)))[0]
@@ -111,7 +90,9 @@ def _draw_layers(ax: Axes, data: Digest) -> dict[str, Any]:
     entries |= style.mark_classical(ax, points)
     ax.set(xlim=(low, high), ylim=(bottom, 0))
     if data.has("dip") or data.has("datum"):
-        where = "below the datum" if data.has("datum") else f"at x = {x:.8g}"
+        where = (
+            "below the datum" if data.has("datum") else f"at x = {quoted_place(data.record):.8g}"
+        )
         ax.set_ylabel(f"Depth {where} ({data.length})")
     return entries
 

@@ -10,16 +10,17 @@ from bayesvel.recording.excerpt import kept_recording
 from bayesvel.result import predictions, record, storage, trace
 from bayesvel.result.baselines import find_baselines
 from bayesvel.result.budget import error_budget
+from bayesvel.result.describe_ground import with_ground
 from bayesvel.result.diagnostics import Findings, diagnose
 from bayesvel.result.diagnostics.knowledge import surprises
 from bayesvel.result.diagnostics.priors import prior_check
 from bayesvel.result.diagnostics.residuals import posterior_check
 from bayesvel.result.diagnostics.sampling import host_probabilities
-from bayesvel.result.earths import earths_dataset
+from bayesvel.result.earths import earth_groups
 from bayesvel.result.horizons import Horizons
 from bayesvel.result.posterior import Posterior
 from bayesvel.result.sources import advice, interval_sources
-from bayesvel.result.stored import picks_dataset
+from bayesvel.result.stored import picks_groups
 from bayesvel.workflow.result import Result
 
 
@@ -85,8 +86,8 @@ def assemble(
         "sample_stats": trace.sample_stats(posterior),
         "log_likelihood": trace.log_likelihood(posterior),
         "prior": record.draws_dataset(prior, units, layers),
-        "earths": earths_dataset(posterior),
-        "picks": picks_dataset(survey.picks),
+        **earth_groups(posterior),
+        **picks_groups(survey.picks),
         "predictions": storage.table_to_dataset(predictions.for_users(posterior, table, units)),
     }
-    return Result(summary, groups | recording)
+    return Result(*with_ground(summary, groups | recording))

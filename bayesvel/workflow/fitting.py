@@ -14,6 +14,7 @@ from bayesvel.model.guess import Guesses
 from bayesvel.picks import Picks
 from bayesvel.result import record
 from bayesvel.result.baselines import find_baselines
+from bayesvel.result.describe_ground import with_ground
 from bayesvel.result.diagnostics.events import before_fitting
 from bayesvel.result.text import printable
 from bayesvel.survey.inputs import input_files
@@ -86,7 +87,7 @@ def _fit(source: Any, trace: object, options: dict[str, Any], run: Run) -> Resul
     if spec.model == "lateral":
         from bayesvel.lateral import fit_lateral
 
-        return Result(*fit_lateral(picks, spec, run.progress))
+        return Result(*with_ground(*fit_lateral(picks, spec, run.progress)))
     guesses, rng = _ready(picks, spec), np.random.default_rng(spec.seed)
     from bayesvel.workflow.assemble import assemble
     from bayesvel.workflow.search import infer, picks_alone

@@ -19,7 +19,7 @@ from bayesvel.result import pages, storage, text
 from bayesvel.result.predict import Predictor
 from bayesvel.result.section import Section
 from bayesvel.result.stored import Stored
-from bayesvel.result.upgrade import upgraded
+from bayesvel.result.upgrade import from_format_1
 from bayesvel.result.velocities import Velocities
 
 if TYPE_CHECKING:
@@ -199,4 +199,5 @@ def load(path: str | PathLike[str]) -> Result:
     Args:
         path: The folder or file.
     """
-    return Result(*upgraded(*storage.read_netcdf(Path(path))))
+    version, record, groups = storage.read_netcdf(Path(path))
+    return Result(*from_format_1(record, groups)) if version == 1 else Result(record, groups)

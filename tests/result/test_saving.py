@@ -53,7 +53,7 @@ def test_files_that_cannot_be_read_say_why(example, tmp_path):
     example("aquifer").save(tmp_path / "new.nc")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "new.nc").read_bytes()[:5000])
     with h5py.File(tmp_path / "new.nc", "r+") as file:
-        file.attrs["bayesvel_format"] = 2
+        file.attrs["bayesvel_format"] = 3
     for name, cause in (("new.nc", "newer"), ("cut.nc", "damaged"), ("none", "does not exist")):
         with pytest.raises(bv.InputError, match=cause):
             bv.load(tmp_path / name)

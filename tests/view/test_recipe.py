@@ -13,7 +13,7 @@ from support import FEW, MODELS, ROOT
 import bayesvel as bv
 from bayesvel.batch.items import list_sources, make_items
 from bayesvel.result import record
-from bayesvel.result.stored import Stored, picks_dataset
+from bayesvel.result.stored import Stored, picks_groups
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.survey import select
 from bayesvel.view import recipe
@@ -55,7 +55,7 @@ def gather_inputs(folder):
 
 def written_again(picks, spec):
     summary = record.make_record(picks, spec, [], True, [], [])
-    data = Digest(Stored(summary, {"picks": picks_dataset(picks)}))
+    data = Digest(Stored(summary, picks_groups(picks)))
     Path("again.toml").write_text(
         recipe.model_file(data, list(recipe.files(data).values())), "utf-8"
     )

@@ -1,21 +1,18 @@
-"""Bringing a result that an earlier release saved up to date, as it is loaded."""
+"""Format 1 gave dipping layers at x = 0, even if that was far from the shots."""
 
-import json
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesvel.core.names import QUOTED, Key
 from bayesvel.core.units import LENGTH, Units
+from bayesvel.result.earth_groups import Draws, earth_group, read_earth
 from bayesvel.result.record import at_place, number, quantiles
 from bayesvel.result.stored import Content
-from bayesvel.result.text import quoted_place
 from bayesvel.survey.geometry import quoted_x
 
 if TYPE_CHECKING:
     import xarray as xr
-
-Draws = dict[Key, np.ndarray]
 
 
 def _move(draws: Draws, layers: list[str], x: float) -> None:
@@ -29,7 +26,7 @@ def _move(draws: Draws, layers: list[str], x: float) -> None:
         above = drop
 
 
-def _by_key(dataset: "xr.Dataset") -> Draws:
+def by_key(dataset: "xr.Dataset") -> Draws:
     return {
         Key(str(name), label): values.to_numpy()[..., k]
         for name, values in dataset.data_vars.items()
@@ -41,7 +38,7 @@ def _by_key(dataset: "xr.Dataset") -> Draws:
 def _moved_group(dataset: "xr.Dataset", layers: list[str], x: float) -> "xr.Dataset":
     from bayesvel.model.derivations import add_moveout
 
-    draws, moved = _by_key(dataset), dataset.copy(deep=True)
+    draws, moved = by_key(dataset), dataset.copy(deep=True)
     _move(draws, layers, x)
     based = [label for label in layers if Key("thickness", label) in draws]
     with np.errstate(all="ignore"):
@@ -51,18 +48,13 @@ def _moved_group(dataset: "xr.Dataset", layers: list[str], x: float) -> "xr.Data
     return moved
 
 
-def _moved_earths(earths: "xr.Dataset", posterior: "xr.Dataset", x: float) -> "xr.Dataset":
+def _moved_earth(group: "xr.Dataset", posterior: "xr.Dataset", x: float) -> "xr.Dataset":
     """An earth keeps the quantities in which it differs from the posterior. `x` is in metres."""
-    described, moved = json.loads(earths["json"].item()), earths.copy(deep=True)
-    dips = {key: values.ravel() for key, values in _by_key(posterior).items() if key.name == "dip"}
-    for index, earth in enumerate(described["earths"]):
-        keys, table = [Key(*key) for key in earth["keys"]], moved[f"earth_{index}"].to_numpy()
-        draws = {key: values[table[0].astype(int)] for key, values in dips.items()}
-        draws |= zip(keys, table[1:], strict=True)
-        _move(draws, earth["layout"]["layers"], x)
-        table[1:] = np.reshape([draws[key] for key in keys], table[1:].shape)
-        earth["layout"]["quoted"] = x
-    return moved.assign(json=json.dumps(described))
+    geometry, own, samples = read_earth(group)
+    dips = {key: v.ravel()[samples] for key, v in by_key(posterior).items() if key.name == "dip"}
+    draws = dips | own
+    _move(draws, geometry["layers"], x)
+    return earth_group(geometry | {"quoted_x": x}, {key: draws[key] for key in own}, samples)
 
 
 def _moved_row(row: dict[str, Any], draws: Draws, under_shot: dict[Any, Any]) -> dict[str, Any]:
@@ -79,20 +71,18 @@ def _moved_row(row: dict[str, Any], draws: Draws, under_shot: dict[Any, Any]) ->
     return row | dict(zip(names, map(number, figures), strict=True))
 
 
-def upgraded(record: dict[str, Any], groups: dict[str, "xr.Dataset"]) -> Content:
-    """Before 0.4.0, dipping layers were given at x = 0 even if that was far from the shots."""
+def at_quoted_place(record: dict[str, Any], groups: dict[str, "xr.Dataset"]) -> Content:
     under_shots = [row for row in record["parameters"] if row["name"] == "depth_at_shot"]
     x = quoted_x(np.array([row["at"] for row in under_shots] or [0.0]))
-    if not x or quoted_place(record):
+    if not x:
         return Content(record, groups)
     layers, units = record["layers"], Units(**record["units"])
     moved: dict[str, xr.Dataset] = {
         k: _moved_group(groups[k], layers, x) for k in ("posterior", "prior") if k in groups
     }
-    if "earths" in groups:
-        metres = x * units.size(LENGTH)
-        moved["earths"] = _moved_earths(groups["earths"], groups["posterior"], metres)
-    draws = _by_key(moved["posterior"])
+    for name in (name for name in groups if name.startswith("earth_")):
+        moved[name] = _moved_earth(groups[name], groups["posterior"], x * units.size(LENGTH))
+    draws = by_key(moved["posterior"])
     under_shot = {row["of"]: row for row in under_shots if row["at"] == x}
     note = f"are at x = {x:.10g} {units.length}. The error budget was worked out for x = 0, so it "
     note += "is kept aside as error_budget_at_0"
