@@ -49,6 +49,7 @@ def _own_units(result: Result, values: Any, dimension: Dimension) -> np.ndarray:
 
 
 def _column(result: Result, x: np.ndarray | None = None) -> list[Layer]:
+    result._refuse_own_physics("a vertical time (time_to_depth, depth_table)")
     if result._record["model"] == "lateral":
         raise InputError("a lateral result has no single velocity function")
     return result._ground.column(x)
@@ -231,6 +232,7 @@ def nmo_function(result: Result) -> str:
     Args:
         result: A fit of reflections.
     """
+    result._refuse_own_physics("nmo_function")
     if not {"t0", "rms_velocity"} <= set(result.posterior.data_vars):
         raise InputError("a moveout function needs a result with reflections")
     second = _units(result).size(TIME)

@@ -94,7 +94,7 @@ def _cases():
 def truths(model, runs, rng):
     """PyMC's draws ignore potentials, so they are chosen among by those."""
     weight = pm.Deterministic(
-        "weight", sum(x.sum() for x in model.potentials) + 0 * model["unknowns"][0], model
+        "weight", sum(x.sum() for x in model.potentials) + 0 * model.free_RVs[0].sum(), model
     )
     count, python = runs * (100 if model.potentials else 1), {"mode": Mode("py", "merge")}
     drawn = pm.sample_prior_predictive(count, model, random_seed=rng, compile_kwargs=python)

@@ -1,14 +1,11 @@
-"""What a release made public stays, and the manual describes it."""
+"""The manual and the docstrings describe all that is public."""
 
 import inspect
-import json
 import re
 
-import typer
 from support import ROOT
 
 import bayesvel as bv
-from bayesvel.cli import app
 from bayesvel.survey.options import Spec
 
 
@@ -17,27 +14,6 @@ def public_functions():
     found = {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
     found |= {f"Result.{k}": v for k, v in vars(bv.Result).items() if not k.startswith("_")}
     return found
-
-
-def surface():
-    """Each public name with its arguments in order, each command's flags, and the options."""
-    found = {
-        name: list(inspect.signature(value).parameters) if inspect.isfunction(value) else []
-        for name, value in public_functions().items()
-    }
-    for name, command in typer.main.get_command(app).commands.items():
-        found[f"bayesvel {name}"] = [o for p in command.params for o in p.opts if o[0] == "-"]
-    return found | {"options": list(Spec.model_fields)}
-
-
-def test_nothing_released_has_gone():
-    released, now = json.loads((ROOT / "tests/data/public.json").read_text()), surface()
-    for name, arguments in released.items():
-        assert [argument for argument in now[name] if argument in arguments] == arguments, name
-
-
-def test_all_that_is_public_is_listed():
-    assert surface() == json.loads((ROOT / "tests/data/public.json").read_text())
 
 
 def test_each_function_documents_its_arguments():

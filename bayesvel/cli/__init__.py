@@ -13,6 +13,7 @@ import typer
 from bayesvel import __version__
 from bayesvel.cli import batch, check, commands, pick, plan
 from bayesvel.core.errors import InputError
+from bayesvel.core.places import use_spare_folders
 
 BAD_INPUT = 2
 
@@ -77,6 +78,7 @@ def main() -> None:
             setattr(sys, name, stream)
         if hasattr(stream, "reconfigure"):  # a console's code page may lack a label's letters
             stream.reconfigure(errors="replace")
+    use_spare_folders()
     warnings.formatwarning = lambda message, *_, **__: f"bayesvel: {message}\n"
     try:
         app(prog_name="bayesvel")

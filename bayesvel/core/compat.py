@@ -8,6 +8,8 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
+from bayesvel.core.places import use_spare_folders
+
 
 @cache
 def _release(library: str) -> tuple[int, ...]:
@@ -16,6 +18,7 @@ def _release(library: str) -> tuple[int, ...]:
 
 def import_arviz() -> None:
     """ArviZ 0 stamps a file at its first import each day, which fails if two processes race."""
+    use_spare_folders()
     try:
         import_module("arviz")
     except (FileNotFoundError, PermissionError):
@@ -67,17 +70,6 @@ def python_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable:
     outputs = clone_replace(list(outputs), dict(zip(inputs, fresh, strict=True)))
     mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "merge")
     return pytensor.function(fresh, outputs, mode=mode, on_unused_input="ignore", trust_input=True)
-
-
-@cache
-def keep_arrays_whole() -> None:
-    """PyTensor 3.4 turns a sum over one element into scalars that it then cannot compile.
-
-    That stops `pm.sample` on a single layer. The graphs that `fit` derives compile either way.
-    """
-    if _release("pytensor")[:2] == (3, 4):
-        rewrites = import_module("pytensor.tensor.rewriting.scalarize").fused_elemwise_optdb
-        rewrites.remove_tags("scalarize", "numba")
 
 
 def use_fresh_symbols() -> None:

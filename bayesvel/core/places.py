@@ -2,6 +2,7 @@
 
 import os
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -19,6 +20,8 @@ def is_private(status: os.stat_result) -> bool:
 
 def _usable(folder: Path) -> bool:
     """Whether files can be made there, once the folder itself is."""
+    if not folder.is_absolute():  # a ~ that stands for no home
+        return False
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     return os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)  # noqa: PTH112
 
@@ -32,17 +35,19 @@ def _stand_in() -> Path:
     return folder if is_private(folder.lstat()) else Path(tempfile.mkdtemp(prefix="bayesvel-"))
 
 
-def replace_unusable_home() -> None:
-    """PyTensor and ArviZ cannot be imported without a folder under the home, as in containers."""
+def use_spare_folders() -> None:
+    """PyTensor and ArviZ cannot be imported without a folder under the home, as in containers.
+
+    So where the home is unusable, and only there, their own settings are pointed at a stand-in.
+    """
     if not hasattr(os, "geteuid"):
         return  # on Windows they use the local application data instead
     settings = os.environ
-    if not user_path("~").is_absolute():
-        settings["HOME"] = str(_stand_in())
-    if not _usable(user_path(settings.get("XDG_CACHE_HOME") or "~/.cache").absolute()):
-        settings["XDG_CACHE_HOME"] = str(_stand_in())
-    if not _usable(user_path(settings.get("XDG_CONFIG_HOME") or "~/.config").absolute()):
-        settings.setdefault("MPLCONFIGDIR", str(_stand_in() / "matplotlib"))
-    flags = settings.get("PYTENSOR_FLAGS", "")
-    if "base_compiledir" not in flags and not _usable(user_path("~/.pytensor")):
-        settings["PYTENSOR_FLAGS"] = f"base_compiledir={_stand_in() / 'pytensor'},{flags}"
+    with suppress(OSError):  # with nowhere to write, reading picks and results still works
+        if not _usable(user_path(settings.get("XDG_CACHE_HOME") or "~/.cache")):
+            settings["XDG_CACHE_HOME"] = str(_stand_in())
+        if not _usable(user_path(settings.get("XDG_CONFIG_HOME") or "~/.config")):
+            settings.setdefault("MPLCONFIGDIR", str(_stand_in() / "matplotlib"))
+        flags = settings.get("PYTENSOR_FLAGS", "")
+        if "base_compiledir" not in flags and not _usable(user_path("~/.pytensor")):
+            settings["PYTENSOR_FLAGS"] = f"base_compiledir={_stand_in() / 'pytensor'},{flags}"

@@ -1,36 +1,10 @@
 """Forward operators in PyTensor, with closed-form gradients. `fit` uses these, and so can you."""
 
-from importlib import import_module
-from typing import Any
+import lazy_loader
 
-_HOMES = {
-    "Line": "line",
-    "diffraction_time": "traveltimes",
-    "dipping_reflection_time": "traveltimes",
-    "diving_wave_time": "traveltimes",
-    "earliest_time": "traveltimes",
-    "end_velocities": "traveltimes",
-    "first_arrival_time": "traveltimes",
-    "head_wave_time": "traveltimes",
-    "horizon_depth": "horizon",
-    "reflection_time": "traveltimes",
-    "relief_time": "relief",
-    "scattered_time": "traveltimes",
-    "shifted_hyperbola_time": "traveltimes",
-    "toldi_matrix": "toldi",
-    "toldi_response": "toldi",
-    "toldi_slowness": "toldi",
-    "toldi_transfer": "toldi",
-}
-__all__ = list(_HOMES)
+from bayesvel.core.places import use_spare_folders
 
+use_spare_folders()
 
-def __getattr__(name: str) -> Any:
-    # PyTensor is loaded on demand, so that bad input is refused without it.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+# PyTensor is loaded at first use, so that bad input is refused without it.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -29,12 +29,10 @@ class Line(NamedTuple):
 
     def spline(self, x: np.ndarray) -> np.ndarray:
         """The matrix that takes values at the nodes to values at x."""
-        place = (x - self.first) / self.spacing
-        node = place.round().clip(1, len(self.ground) - 2).astype(int)
-        t, matrix = place - node, np.zeros((x.size, len(self.ground)))
-        weights = [(t - 0.5) ** 2 / 2, 0.75 - t * t, (t + 0.5) ** 2 / 2]
-        matrix[np.arange(x.size), node + np.arange(-1, 2)[:, None]] = weights
-        return matrix
+        from scipy.interpolate import BSpline
+
+        knots = self.first + self.spacing * (np.arange(len(self.ground) + 3) - 1.5)
+        return BSpline.design_matrix(x, knots, 2, extrapolate=True).toarray()
 
     def window(self, layer: int) -> int:
         """How many nodes of a layer's base are searched for the ray to one point."""

@@ -6,10 +6,9 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.gradient import DisconnectedType
-from pytensor.graph import Apply, FunctionGraph, Op, node_rewriter
+from pytensor.graph import Apply, FunctionGraph, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable as Tensor
-from pytensor.tensor.rewriting.basic import register_specialize
 from scipy.sparse import coo_array, csr_array
 
 from bayesvel.core.compat import with_pullback
@@ -38,11 +37,13 @@ class AnyShape(Op):
         return [pt.specify_shape(weights[0], inputs[0].type.shape)]
 
 
-@register_specialize
-@node_rewriter([AnyShape])
-def _reveal(fgraph: FunctionGraph, node: Apply) -> list[Tensor]:
-    """Code that is compiled for one model alone may as well know its data."""
-    return list(node.inputs)
+@register_funcify_and_cache_key(AnyShape)
+def _compile_any_shape(op: AnyShape, **_: object) -> tuple[Callable, str]:
+    @numba_njit
+    def any_shape(x: np.ndarray) -> np.ndarray:
+        return x
+
+    return any_shape, "any_shape"
 
 
 def given(values: ArrayLike, name: str | None = None) -> Tensor:

@@ -15,11 +15,11 @@ from bayesvel.core.names import Key
 from bayesvel.inference.compiled import ModelGraph
 from bayesvel.model.builder import Builder, coordinate
 from bayesvel.model.marginals import normal, stacked
-from bayesvel.model.pieces.errors import PICKED
+from bayesvel.model.pieces.errors import PICKED, PREDICTED
 from bayesvel.model.pieces.horizons import PROBES
 from bayesvel.model.problem import Role, Unknown
 
-TIMES, ERRORS = "predicted time", "error parameters"  # outputs that the model does not name
+TIMES, ERRORS = "mean time", "error parameters"  # outputs that the model does not name
 PROBE_FIT = "probe mean", "probe scale"
 
 
@@ -61,7 +61,7 @@ class Density:
         }
         named = [*others, *(each.name for each in model.deterministics), *builder.named]
         outputs = {
-            k: model[k] for k in named if k in model.named_vars and k not in (*inside, "unknowns")
+            k: model[k] for k in named if k in model.named_vars and k not in (*inside, PREDICTED)
         }
         outputs |= dict(zip((TIMES, ERRORS), model["time"].owner.inputs[2:], strict=False))
         for name in builder.measured:

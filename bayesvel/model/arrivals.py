@@ -317,7 +317,8 @@ class Arrivals:
                 crossed,
             ]
             stack = [pt.concatenate(pair) for pair in zip(above, stack, strict=True)]
-        times = forward.scattered_time(*self._under_air(*stack), x, y, **shape)
+        top, base, crossed = self._under_air(*stack)
+        times = forward.scattered_time(top, base, crossed, x, y, **shape)
         if not unshaped:
             return times
         share = radius / (earth.of("velocity", labels) * pt.sqrt(x**2 + y**2 + height**2))

@@ -1,6 +1,5 @@
 """The PyMC model of a problem: the ground, the acquisition, the pick errors and the picks."""
 
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
@@ -9,7 +8,7 @@ from bayesvel.forward.tensors import given, take
 from bayesvel.model.arrivals import Arrivals
 from bayesvel.model.builder import Builder
 from bayesvel.model.pieces.datum import add_datum
-from bayesvel.model.pieces.errors import add_errors, add_picks
+from bayesvel.model.pieces.errors import add_errors, add_picks, add_predicted
 from bayesvel.model.pieces.horizons import add_horizons
 from bayesvel.model.pieces.interfaces import add_interfaces
 from bayesvel.model.pieces.knowledge import add_knowledge
@@ -63,12 +62,11 @@ def build_model(problem: Problem) -> Builder:
         if "slope_error" in problem.unknowns:
             add_slopes(builder, arrivals)
         if survey.labels("velocity"):
-            times = add_velocity_picks(builder, arrivals)
+            times = add_predicted(builder, add_velocity_picks(builder, arrivals))
         else:
-            times = add_shared_delays(builder, errors, arrivals(survey.table))
+            times = add_predicted(builder, arrivals(survey.table))
+            times = add_shared_delays(builder, errors, times)
         add_picks(builder, errors, times)
         builder.label_dimensions()
-        free = [pt.atleast_1d(variable) for variable in builder.model.free_RVs]
-        pm.Deterministic("unknowns", pt.concatenate(free))
     builder.names = set(builder.model.named_vars)
     return builder

@@ -18,6 +18,7 @@ from bayesvel.inference.candidate import Candidate
 from bayesvel.inference.density import TIMES
 from bayesvel.inference.peaks import MOST_DENSE, newton_step
 from bayesvel.model.arrivals import times_of_draws
+from bayesvel.model.pieces.errors import has_our_physics
 from bayesvel.result.earths import earth_keys
 from bayesvel.result.record import number
 
@@ -68,8 +69,11 @@ def _errors(candidate: Candidate, picks: pd.DataFrame) -> Iterator[Error]:
         yield "time_zero", None, units.time, second
     if survey.labels("velocity"):
         return
+    ours = has_our_physics(candidate.density.model)
+    if not ours:  # whose slopes are not known
+        sampled |= {"offset_shift", "distance_scale"}
     medians = {key: float(np.median(draws[key])) for key in draws if key.name in ("depth", "x")}
-    effects = _distance_effects(candidate, picks)
+    effects = _distance_effects(candidate, picks) if ours else {}
     scattered = (picks["kind"] == "diffraction").to_numpy()
     if "offset_shift" not in sampled and not survey.spec.relief:  # which has no such term
         change = ~scattered * effects["offset_shift"] * units.size(LENGTH)
@@ -96,7 +100,7 @@ def _errors(candidate: Candidate, picks: pd.DataFrame) -> Iterator[Error]:
             f"{units.time} at the first shot",
             second * (picks["sx"] == picks["sx"].min()).to_numpy(),
         )
-    if survey.spec.model != "datum" and survey.labels("reflection", "diffraction"):
+    if ours and survey.spec.model != "datum" and survey.labels("reflection", "diffraction"):
         yield "layering", None, "10 % contrast", _layering(picks, medians, survey.kinds)
 
 

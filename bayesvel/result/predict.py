@@ -34,6 +34,7 @@ class Predictor:
     def __init__(self, result: Stored) -> None:
         if result._record["model"] == "lateral":
             raise InputError("a lateral result predicts stacking velocities, not traveltimes")
+        result._refuse_own_physics("a time at other stations (predict, overlay)")
         self.record, self.units = result._record, Units(**result._record["units"])
         self.earths, self.groups = Earths(result), result._groups
         self.level, self.spec = self.earths.earths[0].layout.level, Spec(**self.record["options"])
@@ -131,18 +132,11 @@ class Predictor:
         return frame.assign(**{"predicted": None} | bands, **pick_band(bands, error))
 
     @cached_property
-    def predictive(self) -> "dict[str, xr.Dataset]":
-        """The picks, and others like them for each draw (or for fewer, if they are very many)."""
-        import xarray as xr
-
+    def predictive(self) -> "xr.Dataset":
+        """Others like the picks, for each draw (or for fewer, if they are very many)."""
         from bayesvel.forward.kernels.noise import draw_errors
 
         fitted, posterior = self.fitted, self.groups["posterior"]
-        coords = {"pick": np.arange(len(fitted)), "event": ("pick", fitted["event"].to_numpy(str))}
-        unit = {"unit": self.units.time}
-        groups = {
-            "observed_data": xr.Dataset({"time": ("pick", fitted["time"].to_numpy(), unit)}, coords)
-        }
         chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
         kept = spaced(length, max(10, MOST_VALUES // (chains * len(fitted))))
         wanted, rng = (np.arange(chains)[:, None] * length + kept).ravel(), np.random.default_rng(0)
@@ -158,12 +152,16 @@ class Predictor:
                 drawn = draw_errors(shared, gaps, event, rng) * sigma
                 errors[place[:, None], rows] = drawn / self.units.size(TIME)
         drawn = (times + errors).reshape(chains, kept.size, -1)
-        coords |= {"chain": np.arange(chains), "draw": kept}
-        return groups | {
-            "posterior_predictive": xr.Dataset(
-                {"time": (("chain", "draw", "pick"), drawn, unit)}, coords
-            )
-        }
+        found = observed(fitted, self.units.time).assign_coords(chain=range(chains), draw=kept)
+        return found.assign(time=(("chain", "draw", "pick"), drawn, found["time"].attrs))
+
+
+def observed(fitted: pd.DataFrame, unit: str) -> "xr.Dataset":
+    """The picks' times, as a trace holds them."""
+    import xarray as xr
+
+    coords = {"pick": np.arange(len(fitted)), "event": ("pick", fitted["event"].to_numpy(str))}
+    return xr.Dataset({"time": ("pick", fitted["time"].to_numpy(), {"unit": unit})}, coords)
 
 
 def _frame(source: object) -> pd.DataFrame:

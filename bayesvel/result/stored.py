@@ -73,6 +73,18 @@ class Stored:
         ends = ends.reindex(columns=list(names)).rename(columns=names).dropna(subset=["sx", "rx"])
         return ends.fillna(0.0) * [1, 1, -1, -1] / Units(**self._record["units"]).size(LENGTH)
 
+    @property
+    def _own_physics(self) -> bool:
+        """Whether the user replaced `predicted_time`, in a way that the result cannot repeat."""
+        return self._record.get("own_physics", False)
+
+    def _refuse_own_physics(self, what: str) -> None:
+        if self._own_physics:
+            raise InputError(
+                f"{what} would use bayesvel's rays, but this fit replaced them with its own "
+                "predicted_time. Use `predictions()`, or apply your physics to the `posterior`"
+            )
+
     def _draws(self, name: str, of: str | None = None) -> "xr.DataArray":
         posterior = self._groups["posterior"]
         stored = "reflector_depth" if name == "depth" and "reflector_depth" in posterior else name

@@ -28,11 +28,12 @@ def _mixed(posterior: Posterior, values: list[np.ndarray | None]) -> np.ndarray:
 def with_free_variables(draws: xr.Dataset, posterior: Posterior, whole: bool) -> xr.Dataset:
     """Those of the main candidate's model, which are NaN in draws from another model.
 
-    `whole` adds `unknowns`, and the user's own derived variables.
+    `whole` adds the user's own derived variables.
     """
     density, variables = posterior.main.density, {}
     model, ours = density.model, density.builder.named
-    names = [*density.free, *(x.name for x in model.deterministics if whole and x.name not in ours)]
+    added = (x.name for x in model.deterministics if x.name not in density.builder.names)
+    names = [*density.free, *(added if whole else ())]
     coords = {
         name: x.to_numpy().tolist() for name, x in draws.coords.items() if name not in _BY_DRAW
     }
@@ -40,11 +41,6 @@ def with_free_variables(draws: xr.Dataset, posterior: Posterior, whole: bool) ->
         own = [
             c.values if c.problem is posterior.main.problem else {} for c in posterior.candidates
         ]
-        if name == "unknowns":
-            free = [k.name for k in model.free_RVs if k.name in ours]
-            own = [
-                {name: np.concatenate([np.atleast_3d(x[k]) for k in free], axis=-1)} for x in own
-            ]
         values = _mixed(posterior, [x.get(name) for x in own])
         stated = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
         dims = [dim or f"{name}_dim_{k}" for k, dim in enumerate(stated)]

@@ -89,7 +89,7 @@ def _draw_curves(ax: Axes, data: Digest, table: pd.DataFrame, order: slice) -> N
     values = table[["along", "predicted", "lower", "upper", "pick_lower", "pick_upper"]].to_numpy()
     series = _series(table)
     curves, shades = [values[rows] for rows in series], _shades(table)[[r[0] for r in series]]
-    for k, rows in enumerate(series if len(series) <= 6 else ()):
+    for k, rows in enumerate(series if len(series) <= 6 and not data.stored._own_physics else ()):
         own = table.iloc[rows]
         if len(own) < _FEW_PICKS and own["event"].iloc[0] in data.scatterers:
             curves[k] = _hyperbola(data, own)

@@ -61,7 +61,8 @@ def _fit(data: Digest) -> Iterator[Panel]:
     if "horizon" in map(data.kinds.get, fitted):
         yield Panel(misfit.picks, "The picks, which the horizons follow.")
         return
-    if "recording" in data.groups and not (data.section.horizons or target_table(data.record)):
+    drawn = not (data.section.horizons or target_table(data.record) or data.stored._own_physics)
+    if "recording" in data.groups and drawn:
         yield Panel(recorded.posterior, _ON_TRACES)
     others = [label for label in fitted if label not in data.scatterers]
     for events in (others, data.scatterers) if others and data.scatterers else (None,):

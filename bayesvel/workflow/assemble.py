@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesvel.core.units import LENGTH, TIME
+from bayesvel.model.pieces.errors import has_our_physics
 from bayesvel.model.problem import Draws
 from bayesvel.recording.excerpt import kept_recording
 from bayesvel.result import predictions, record, storage, trace
@@ -39,7 +40,7 @@ def _evidence(posterior: Posterior) -> dict[str, Any]:
 def assemble(
     posterior: Posterior, alone: Draws, rng: np.random.Generator, whole: bool = False
 ) -> Result:
-    """`whole` also keeps `unknowns` and a user's own variables, for a fit of a built model."""
+    """`whole` also keeps a user's own variables, for a fit of a built model."""
     main, problem = posterior.main, posterior.main.problem
     guesses, survey, units = problem.guesses, problem.survey, problem.survey.units
     prior, prior_times = predictions.from_priors(main, rng)
@@ -74,6 +75,7 @@ def assemble(
             "draws": verdict.draws,
         },
         error_budget=error_budget(main, table),
+        own_physics=not has_our_physics(main.density.model),
         interval_sources=sources,
         advice=advice(sources, posterior.draws, survey),
         checks={"prior": prior_check(findings), "posterior": posterior_check(findings)},

@@ -20,7 +20,7 @@ from bayesvel.model.builder import Builder
 from bayesvel.model.describe import describe, first_choice
 from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Choice
-from bayesvel.model.pieces.errors import picked_times
+from bayesvel.model.pieces.errors import PREDICTED, has_our_physics, picked_times
 from bayesvel.result.record import choose_seed
 from bayesvel.survey.options import Spec, validate
 from bayesvel.workflow.assemble import assemble
@@ -89,8 +89,19 @@ def _note_changes(builder: Builder, model: pm.Model) -> bool:
     held = [name for name in builder.named if name not in varying]
     notes = {"The model has these terms of your own": terms, "These are held at given values": held}
     added = [f"{words}: {', '.join(names)}." for words, names in notes.items() if names]
+    if not has_our_physics(model):
+        added.append(f"Times are those of your own {PREDICTED}, and not of bayesvel's rays.")
     builder.problem.assumptions = [*builder.problem.assumptions, *added]
     return bool(added)
+
+
+def _refuse_mixed_physics(builder: Builder, model: pm.Model) -> None:
+    others = [*builder.measured, *(["a horizon"] if builder.problem.stack else [])]
+    if others and not has_our_physics(model):
+        raise InputError(
+            f"{PREDICTED} was replaced, but {others[0]} would still be worked out by bayesvel's "
+            "rays. Build the model from traveltimes alone"
+        )
 
 
 def _check_sizes(values: Mapping[str, np.ndarray], free: Mapping[str, Sized]) -> None:
@@ -140,6 +151,7 @@ def _from_trace(
 def fit_built(model: pm.Model, trace: object, options: Mapping[str, object], run: Run) -> Result:
     drop_repeats(model.observed_RVs)  # one from pm.do would otherwise count its picks twice
     builder = _builder_of(model, options)
+    _refuse_mixed_physics(builder, model)
     if trace is not None and "draws" in options:
         raise InputError("draws cannot be given with a trace, which has its own")
     discrete = [each.name for each in model.free_RVs if not each.dtype.startswith("float")]
@@ -152,7 +164,8 @@ def fit_built(model: pm.Model, trace: object, options: Mapping[str, object], run
     with one_thread():
         if trace is None:
             posterior = infer_one(Density(builder, model), rng, run)
-            alone = picks_alone(posterior.main, rng, run)
+            # That run is of a model built anew, which would have our own physics.
+            alone = picks_alone(posterior.main, rng, run) if has_our_physics(model) else {}
         else:
             posterior, alone = weighed([_from_trace(builder, model, trace, rng)], [], rng), {}
         result = assemble(posterior, alone, rng, whole=True)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesvel.core.compat import import_arviz, keep_arrays_whole
+from bayesvel.core.compat import import_arviz
 from bayesvel.core.errors import InputError
 from bayesvel.core.machine import Run, one_thread, signs_of_life
 from bayesvel.core.units import LENGTH
@@ -117,7 +117,6 @@ def build(source: Any, *, candidate: int | str | None = None, **options: Any) ->
     guesses = _ready(picks, spec)
     from bayesvel.workflow.built import build_candidate
 
-    keep_arrays_whole()
     return build_candidate(guesses, candidate)
 
 

@@ -16,7 +16,7 @@ from bayesvel.core.places import user_path
 from bayesvel.core.units import VELOCITY, Units
 from bayesvel.picks import Picks, write_csv
 from bayesvel.result import pages, storage, text
-from bayesvel.result.predict import Predictor
+from bayesvel.result.predict import Predictor, observed
 from bayesvel.result.section import Section
 from bayesvel.result.stored import Stored
 from bayesvel.result.upgrade import from_format_1
@@ -48,8 +48,11 @@ class Result(Stored):
         from bayesvel.core.compat import as_trace
 
         groups = {name: self._groups[name] for name in _ARVIZ_GROUPS if self._groups.get(name)}
-        timed = self._record["model"] != "lateral"
-        return as_trace(groups | (self._predictor.predictive if timed else {}))
+        if self._record["model"] != "lateral":
+            groups["observed_data"] = observed(self.predictions(), self._record["units"]["time"])
+        if self._record["model"] != "lateral" and not self._own_physics:
+            groups["posterior_predictive"] = self._predictor.predictive
+        return as_trace(groups)
 
     @property
     def converged(self) -> bool:

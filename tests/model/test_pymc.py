@@ -13,7 +13,7 @@ from pytensor.compile import Mode
 from pytensor.graph.traversal import ancestors
 from scipy.special import logsumexp
 from scipy.stats import qmc
-from support import density_of, evaluated, fit_uniform, model_file, reflections, row
+from support import FEW, density_of, evaluated, fit_uniform, model_file, reflections, row
 
 import bayesvel as bv
 from bayesvel import forward
@@ -47,13 +47,13 @@ def test_it_reads_as_the_physics_and_runs_on_the_public_operators():
     assert model.named_vars_to_dims["velocity"] == ("layer",)
     assert "distance_scale ~ Normal(1, 0.003)" in str(model)
     assert "FlatRay" in ops(model["time"]) & ops(forward.reflection_time([1.0], [1.0], [1.0]))
-    assert model["unknowns"] in model.deterministics
     graph = pm.model_to_graphviz(model).source
     edges = (
         "velocity -> velocity_top",
-        "velocity_top -> time",
+        "velocity_top -> predicted_time",
         "thickness -> depth",
-        "depth -> time",
+        "depth -> predicted_time",
+        "predicted_time -> time",
     )
     assert all(edge in graph for edge in edges)
     assert "thickness\n~\nLogUniform" in graph and "time\n~\nCorrelatedErrors" in graph
@@ -121,7 +121,6 @@ def test_any_sampler_s_draws_become_a_result(example):
         assert row(again, "depth", "R2")[key] == pytest.approx(row(ours, "depth", "R2")[key])
     assert again.to_dict()["log_evidence"] == pytest.approx(ours.to_dict()["log_evidence"], abs=0.7)
     assert again.converged and not again.to_dict()["extended"]
-    assert again.posterior["unknowns"].shape[2] == density_of(model_file("aquifer")).size
     diverged = copy.deepcopy(ours.trace)
     diverged.sample_stats["diverging"].data[0, :30] = True
     (warning,) = bv.fit(model, trace=diverged).warnings
@@ -160,6 +159,40 @@ def test_a_borehole_narrows_the_report_and_a_variable_can_be_held(tmp_path):
     other = SimpleNamespace(posterior=result.posterior.assign(conductivity=wider))
     with pytest.raises(bv.InputError, match="'conductivity' has another size"):
         bv.fit(model, trace=other)
+
+
+def test_the_physics_can_be_replaced(tmp_path):
+    """These picks come by way of two reflections, so the rays would make the layer too deep."""
+    offset = PICKS["offset_m"].to_numpy()
+    model = bv.build(PICKS, **PLAIN)
+    assert not bv.fit(pm.do(model, {"velocity": np.array([1500.0])}), draws=FEW).to_dict()[
+        "own_physics"
+    ]
+    twice = pt.sqrt(offset**2 + (4 * model["depth"][0]) ** 2) / model["velocity"][0]
+    result = bv.fit(pm.do(model, {"predicted_time": twice}), seed=1, draws=FEW)
+    assert row(result, "depth", "R1")["median"] == pytest.approx(25, rel=0.02)
+    assert result.predictions()["predicted"].to_numpy() == pytest.approx(PICKS["time_s"], abs=2e-3)
+    result.save(tmp_path)
+    loaded, page = bv.load(tmp_path), (tmp_path / "report.html").read_text("utf-8")
+    assert loaded.to_dict()["own_physics"] and loaded.to_dict()["extended"]
+    assert "your own predicted_time" in page and "could not be drawn" not in page
+    assert loaded.trace.observed_data and not hasattr(loaded.trace, "posterior_predictive")
+    assert {entry["term"] for entry in loaded.to_dict()["error_budget"]}.isdisjoint(
+        {"layering", "distance_scale"}
+    )
+    for name, ask in (
+        ("predict", lambda: loaded.predict(PICKS)),
+        ("time_to_depth", lambda: bv.derived.time_to_depth(loaded, 0.05)),
+        ("nmo_function", lambda: bv.derived.nmo_function(loaded)),
+    ):
+        with pytest.raises(bv.InputError, match=f"{name}.* would use bayesvel's rays"):
+            ask()
+
+
+def test_physics_that_would_be_only_half_replaced_is_refused():
+    model = bv.build(model_file("bog"))
+    with pytest.raises(bv.InputError, match="a horizon would still be worked out"):
+        bv.fit(pm.do(model, {"predicted_time": np.ones(len(model.coords["pick"]))}))
 
 
 def test_changes_that_fit_would_ignore_are_refused():

@@ -6,17 +6,20 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.compile.ops import ViewOp
+from pytensor.graph import Op
+from pytensor.scalar import Identity
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel.core.compat import random_variable
 from bayesvel.core.units import TIME
-from bayesvel.forward.tensors import given, hypot, sparse_dot
+from bayesvel.forward.tensors import AnyShape, given, hypot, sparse_dot
 from bayesvel.model.builder import Builder
 from bayesvel.model.distributions import PickErrorsRV
 from bayesvel.model.pieces.knowledge import add_pooled
 from bayesvel.model.priors.errors import LEAST_LEVEL, LEVEL, has_sigma, series_of
 
-PICKED = "picked_time"
+PICKED, PREDICTED = "picked_time", "predicted_time"
 _SHAPE = "correlated_odds", "correlation_length", "smoothing_length", "blunder_rate"
 
 
@@ -73,12 +76,30 @@ def picked_times(builder: Builder) -> np.ndarray:
     return builder.survey.table["time"].to_numpy() / builder.survey.units.size(TIME)
 
 
+def add_predicted(builder: Builder, times: Tensor) -> Tensor:
+    """Name the times before their errors, so that `pm.do` can put other physics in their place."""
+    tick = builder.size(TIME)
+    builder.model.add_coord("pick", range(len(builder.survey.table)))
+    return pm.Deterministic(PREDICTED, AnyShape()(times / tick), dims="pick") * tick
+
+
+def has_our_physics(model: pm.Model) -> bool:
+    """`pm.do` makes a new graph, in which our times are still known by the Op around them."""
+    node = model[PREDICTED].owner
+    while node and _is_copy(node.op):
+        node = node.inputs[0].owner
+    return bool(node) and isinstance(node.op, AnyShape)
+
+
+def _is_copy(op: Op) -> bool:
+    return isinstance(op, ViewOp) or isinstance(getattr(op, "scalar_op", None), Identity)
+
+
 def add_picks(builder: Builder, errors: Errors, times: Tensor) -> None:
     """Set the times against the picks, in the order of `Result.predictions`."""
     series, tick = series_of(builder.problem), builder.size(TIME)
     shared = pt.concatenate([pt.stack(errors[:4]), errors.levels, errors.factors])
     order = map(given, (builder.problem.rows, *series[:3]))
     drawn = random_variable(PickErrorsRV(builder), times / tick, shared, *order, tick)
-    builder.model.add_coord("pick", range(series.event.size))
     picked = pm.Data(PICKED, picked_times(builder), dims="pick")
     builder.model.register_rv(drawn, "time", observed=picked, dims=("pick",))

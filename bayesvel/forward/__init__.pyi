@@ -1,0 +1,17 @@
+from .horizon import horizon_depth as horizon_depth
+from .line import Line as Line
+from .relief import relief_time as relief_time
+from .toldi import toldi_matrix as toldi_matrix
+from .toldi import toldi_response as toldi_response
+from .toldi import toldi_slowness as toldi_slowness
+from .toldi import toldi_transfer as toldi_transfer
+from .traveltimes import diffraction_time as diffraction_time
+from .traveltimes import dipping_reflection_time as dipping_reflection_time
+from .traveltimes import diving_wave_time as diving_wave_time
+from .traveltimes import earliest_time as earliest_time
+from .traveltimes import end_velocities as end_velocities
+from .traveltimes import first_arrival_time as first_arrival_time
+from .traveltimes import head_wave_time as head_wave_time
+from .traveltimes import reflection_time as reflection_time
+from .traveltimes import scattered_time as scattered_time
+from .traveltimes import shifted_hyperbola_time as shifted_hyperbola_time

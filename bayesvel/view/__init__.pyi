@@ -1,0 +1,13 @@
+from .budget import error_budget as error_budget
+from .budget import interval_sources as interval_sources
+from .lateral import anomaly as anomaly
+from .misfit import picks as picks
+from .misfit import residuals as residuals
+from .places import cross_line as cross_line
+from .places import plan as plan
+from .places import section as section
+from .profile import velocity as velocity
+from .sampling import chains as chains
+from .sampling import priors as priors
+from .sampling import trade_off as trade_off
+from .stations import velocity_section as velocity_section
