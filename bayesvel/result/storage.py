@@ -64,6 +64,7 @@ def dataset_to_table(dataset: "xr.Dataset") -> pd.DataFrame:
 
 def write_netcdf(path: Path, record: Mapping[str, Any], groups: Mapping[str, "xr.Dataset"]) -> None:
     """It keeps the checksums of the tables beside it, so a later save knows what it may remove."""
+    import h5netcdf
     import xarray as xr
 
     tables = {name: checksum(path.with_name(name)) for name in TABLES}
@@ -73,9 +74,11 @@ def write_netcdf(path: Path, record: Mapping[str, Any], groups: Mapping[str, "xr
         "bayesvel_tables": json.dumps({name: found for name, found in tables.items() if found}),
     }
     own = {"record": xr.Dataset({"json": json.dumps(record, allow_nan=False)})}
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=described), **own, **groups})
-    # In memory, since HDF5 does not survive a full disk.
-    tree.to_netcdf(image := io.BytesIO(), engine="h5netcdf")
+    # In memory, since HDF5 does not survive a full disk. `to_netcdf` would ask any Dask cluster for
+    # a lock, which it cannot give on memory.
+    with h5netcdf.File(image := io.BytesIO(), "w") as file:
+        for name, group in {"/": xr.Dataset(attrs=described), **own, **groups}.items():
+            group.dump_to_store(xr.backends.H5NetCDFStore(file, group=name, mode="w"))
     with path.open("wb") as saved:
         saved.writelines([image.getbuffer(), _seal(image.getbuffer())])
 
