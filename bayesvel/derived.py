@@ -103,7 +103,7 @@ def _horizon_deeper(result: Result, name: str, depth: float) -> pd.Series:
     """From each station's band, whose logarithm has Student's tails on either side."""
     from scipy import stats
 
-    from bayesvel.model.distributions import TAILS
+    from bayesvel.distributions.student import TAILS
 
     horizon = next(each for each in result._record["horizons"] if each["name"] == name)
     table = Section(result).table

@@ -112,7 +112,7 @@ def first_modes():
             kept.append(find_variation(guesses))
         return kept[0]
 
-    return mock.patch("bayesvel.model.pieces.shared.find_variation", find)
+    return mock.patch("bayesvel.model.delays.find_variation", find)
 
 
 def ranks(source, priors, options, runs, length, rng):

@@ -21,9 +21,9 @@ from sizes import RADAR, many_picks, many_scatterers
 from threadpoolctl import threadpool_limits
 
 import bayesvel as bv
-from bayesvel.inference.density import Density
 from bayesvel.model.build import build_model
-from bayesvel.model.describe import describe, make_guesses
+from bayesvel.model.checks import make_guesses
+from bayesvel.result.candidate import compile_density
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.survey import make_survey
 
@@ -143,7 +143,7 @@ def profile():
 
 
 def gradient_of(picks, **options):
-    density = Density(build_model(describe(guesses_of(picks, **options))))
+    density = compile_density(build_model(guesses_of(picks, **options)))
     return partial(density.at, density.start)
 
 

@@ -37,22 +37,29 @@ def _one_core_a_worker():
 def _checked_gradients():
     """Each kind of model is rewritten in its own way, so check every one that a test compiles."""
     from bayesvel.inference.density import Density
+    from bayesvel.inference.peaks import find_peaks
 
     checked, make = set(), Density.__init__
 
-    def miss(density, rng):
-        point = density.start + rng.normal(0, 0.01, density.size)
+    def miss(density, centre, rng):
+        point = centre + rng.normal(0, 0.01, density.size)
         gradient = density.at(point)[1]
         way = rng.normal(size=point.size) / (1 + abs(gradient))  # every unknown counts alike
         ahead, behind = density([point + 1e-5 * way, point - 1e-5 * way])[0]
         return abs((ahead - behind) / 2e-5 - gradient @ way)
 
-    def make_and_check(density, *arguments):
-        make(density, *arguments)
-        if density._function not in checked and density.at(density.start)[0] > -1e7:
+    def make_and_check(density, *arguments, **options):
+        make(density, *arguments, **options)
+        if density._function in checked:
+            return
+        rng = np.random.default_rng(0)
+        centres = [density.start]
+        if not density.at(density.start)[0] > -1e7:  # where rounding would swamp a difference
+            centres = [peak.centre for peak in find_peaks(density, rng, thorough=False)]
+        for centre in centres[:1]:  # a model with no peak is refused
             checked.add(density._function)
-            rng = np.random.default_rng(0)
-            assert np.median([miss(density, rng) for _ in range(5)]) < 0.01  # one may be at a kink
+            misses = [miss(density, centre, rng) for _ in range(5)]
+            assert np.median(misses) < 0.01  # one may be at a kink
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Density, "__init__", make_and_check)

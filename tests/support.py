@@ -82,9 +82,9 @@ def hyperbola(position, x=0.0, depth=1.0, velocity=0.1, sigma=0.05, event="D", y
 
 def density_of(source, **options):
     """The log density of the simplest model of these picks, as `fit` compiles it."""
-    from bayesvel.inference.density import Density
+    from bayesvel.result.candidate import compile_density
 
-    return Density(bv.build(source, **options)["time"].owner.op.origin)
+    return compile_density(bv.build(source, **options)["time"].owner.op.origin)
 
 
 def evaluated(model, variables, values):

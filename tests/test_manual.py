@@ -48,6 +48,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
+def test_the_excerpts_that_show_how_to_add_physics_are_the_package_s_own():
+    source = "\n".join(path.read_text("utf-8") for path in ROOT.glob("bayesvel/**/*.py"))
+    excerpts = blocks(ROOT / "docs/architecture.md", "py")
+    assert len(excerpts) == 3
+    assert [line for block in excerpts for line in block.splitlines() if line not in source] == []
+
+
 @pytest.mark.parametrize(
     "page",
     [

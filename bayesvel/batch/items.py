@@ -257,7 +257,7 @@ def make_items(sources: list[Source], by: str | None, options: Mapping[str, Any]
 def obstacle(item: Item) -> str | None:
     """Why a fit would refuse this item, found without the slow imports."""
     from bayesvel.lateral.survey import check_lateral
-    from bayesvel.model.describe import describe, make_guesses
+    from bayesvel.model.checks import checked_guesses
     from bayesvel.survey.survey import make_survey
 
     picks, spec = read_input(item.picks, item.options)
@@ -265,7 +265,7 @@ def obstacle(item: Item) -> str | None:
         if spec.model == "lateral":
             check_lateral(picks, spec)
         else:
-            describe(make_guesses(make_survey(picks, spec)))
+            checked_guesses(make_survey(picks, spec))
     except InputError as error:
         return str(error)
     except Exception:  # a worker will meet it too, and report it against this item alone

@@ -16,8 +16,9 @@ from bayesvel.core.units import Units, readable_speed
 
 def _obstacles(picks: Any, spec: Any) -> list[Notice]:
     """What a fit with these options would refuse or warn of."""
+    from bayesvel.core.compat import import_arviz
     from bayesvel.lateral.survey import check_lateral
-    from bayesvel.model.describe import describe, make_guesses
+    from bayesvel.model.checks import checked_guesses
     from bayesvel.result.baselines import find_baselines
     from bayesvel.result.diagnostics.events import before_fitting
     from bayesvel.survey.survey import make_survey
@@ -26,8 +27,11 @@ def _obstacles(picks: Any, spec: Any) -> list[Notice]:
         if spec.model == "lateral":
             chosen, line = check_lateral(picks, spec)
             return list(dict.fromkeys([*chosen.notices, *line.notices]))
-        guesses = make_guesses(make_survey(picks, spec))
-        problem = describe(guesses)
+        guesses = checked_guesses(make_survey(picks, spec))
+        import_arviz()
+        from bayesvel.model.build import build_model
+
+        problem = build_model(guesses)
     except InputError as error:
         return [
             Notice("cannot-fit", f"A fit with these options would stop: {error}."),

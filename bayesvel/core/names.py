@@ -1,9 +1,12 @@
 """The quantities that a result can hold, and their dimensions."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from bayesvel.core.units import AREA, LENGTH, NUMBER, SLOWNESS, TIME, VELOCITY, Dimension, Units
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 class Key(NamedTuple):
@@ -17,6 +20,8 @@ class Key(NamedTuple):
         return self.name if self.of is None else f"{self.name} of {self.of}"
 
 
+Draws = dict[Key, "np.ndarray"]
+ENDS = "velocity_top", "velocity_base"
 ANGLES = ("dip", "azimuth")  # in degrees throughout
 
 # In the order of the summary table.

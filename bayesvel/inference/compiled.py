@@ -24,14 +24,15 @@ from pytensor.tensor import TensorType
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel.core import cache as store
+from bayesvel.distributions.bounded import from_table
+from bayesvel.distributions.marginal import as_table
+from bayesvel.distributions.unknown import Independent
 from bayesvel.forward.tensors import AnyShape
 from bayesvel.inference.rewrites import with_gradient
-from bayesvel.model.builder import Independent
-from bayesvel.model.distributions import as_table, from_table
 
 _MEANINGS = (
     *("inference/compiled.py", "inference/rewrites.py"),
-    *("model/distributions.py", "model/marginals.py"),
+    "distributions/*.py",
     *("forward/op.py", "forward/tensors.py", "forward/kernels/*.py"),
 )
 _loaded: dict[str, Callable] = {}

@@ -1,12 +1,12 @@
 """Whether chains can be trusted, by ArviZ's measures (Vehtari and others, 2021)."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesvel.core.names import NOISE, Key
+from bayesvel.core.names import Key
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
@@ -31,9 +31,8 @@ class Mixing(NamedTuple):
 
 
 LIMITS = Mixing(MOST_RHAT, LEAST_ESS, LEAST_ESS)
-# The description of the errors matters only through the ground's own draws, which are checked.
+# The description of the errors matters only through the other quantities' draws, which are checked.
 NOISE_LIMITS = Mixing(1.05, 100, 100)
-_STRICT_NOISE_LIMITS = LIMITS._replace(ess_tail=NOISE_LIMITS.ess_tail)
 
 
 def mixings(draws: Mapping[Key, np.ndarray]) -> dict[Key, Mixing]:
@@ -58,7 +57,7 @@ def mixings(draws: Mapping[Key, np.ndarray]) -> dict[Key, Mixing]:
 
 
 class Convergence(NamedTuple):
-    """The worst figures among the quantities of the ground, and among those of the pick errors."""
+    """The worst figures among the main quantities, and among those that describe the errors."""
 
     rhat: float
     ess: float
@@ -67,20 +66,15 @@ class Convergence(NamedTuple):
     divergences: int
     draws: int
 
-    def shortfall(self, strict: bool = False) -> float:
-        """How many times as long the chains should be; 0 if they will do.
-
-        If it is `strict`, the errors' R-hat and `ess` are held to the ground's limits, and no draw
-        may diverge.
-        """
-        noise = self.noise.shortfall(_STRICT_NOISE_LIMITS if strict else NOISE_LIMITS)
-        times = max(Mixing(*self[:3]).shortfall(LIMITS), noise)
-        diverged = self.divergences > 0 if strict else self.diverged
-        return max(times, 1.0) if times > 1 or diverged else 0.0
+    @property
+    def shortfall(self) -> float:
+        """How many times as long the chains should be."""
+        main = Mixing(self.rhat, self.ess, self.ess_tail)
+        return max(main.shortfall(LIMITS), self.noise.shortfall(NOISE_LIMITS), 1.0)
 
     @property
     def passed(self) -> bool:
-        return not self.shortfall()
+        return self.shortfall == 1 and not self.diverged
 
     @property
     def too_few(self) -> bool:
@@ -100,9 +94,11 @@ def worst(mixings: Iterable[Mixing]) -> Mixing | None:
     return Mixing(max(rhats), min(m.ess for m in moving), min(m.ess_tail for m in moving))
 
 
-def judge(mixings: Mapping[Key, Mixing], diverging: np.ndarray) -> Convergence:
-    """Chains in which nothing moved have failed."""
-    noise = worst(m for key, m in mixings.items() if key.name in NOISE)
-    ground = worst(m for key, m in mixings.items() if key.name not in NOISE)
-    ground = ground or noise or Mixing(np.inf, 0.0, 0.0)
-    return Convergence(*ground, noise or ground, int(diverging.sum()), diverging.size)
+def judge(
+    mixings: Mapping[Key, Mixing], diverging: np.ndarray, nuisances: Container[str] = ()
+) -> Convergence:
+    """`nuisances` are the names that describe the errors. Chains in which nothing moved fail."""
+    noise = worst(m for key, m in mixings.items() if key.name in nuisances)
+    main = worst(m for key, m in mixings.items() if key.name not in nuisances)
+    main = main or noise or Mixing(np.inf, 0.0, 0.0)
+    return Convergence(*main, noise or main, int(diverging.sum()), diverging.size)

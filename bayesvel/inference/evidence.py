@@ -1,7 +1,7 @@
 """The marginal likelihood of a model, by bridge sampling (Meng and Wong, 1996).
 
-It is the probability of all the picks together under the fit's own error model, so unlike
-leave-one-out or information criteria it does not need the picks to be independent.
+It is the probability of all the data together under the model's own error model, so unlike
+leave-one-out or information criteria it does not need the data to be independent.
 """
 
 import math
@@ -25,8 +25,7 @@ def log_evidence(
     """Half of each chain shapes a normal proposal, and the other half is bridged to it."""
     points, half = chains.points, chains.points.shape[1] // 2
     normal, kept = from_draws(points[:, :half], like), points[:, half:].reshape(-1, density.size)
-    picks = density.builder.problem.rows.size
-    count = min(len(kept) // 2 + 10 * density.size, 200 + 2_000_000 // picks)
+    count = min(len(kept) // 2 + 10 * density.size, 200 + 2_000_000 // density.observations)
     fresh = rng.normal(size=(count, density.size))
     at_fresh = density(normal.point(fresh))[0] + (fresh**2).sum(axis=1) / 2
     at_kept = (

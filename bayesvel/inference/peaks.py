@@ -1,4 +1,4 @@
-"""Refine the classical start by optimisation, and find the posterior's separate peaks."""
+"""Refine a model's start by optimisation, and find the posterior's separate peaks."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -6,17 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvel.core.errors import InputError
 from bayesvel.inference.density import Density
 from bayesvel.inference.whitening import Whitening
-from bayesvel.model.builder import coordinate
 
 MOST_DENSE = 150  # unknowns up to which Newton's method is worth its cost
 _MOST_LEADING = 40, 400  # unknowns whose correlations are kept: all, and those that are not local
 _FOLLOWING = 600  # gradients spent on finding how the other unknowns follow those
 _DAMPING = np.array([1e-10, 1e-7, 1e-5, 1e-3, 1e-2, 0.1, 1, 10, 1e3])
 _JITTERED_STARTS = 2
-_LARGE = 300_000  # picks times unknowns, beyond which extra starts are not tried
+_LARGE = 300_000  # observations times unknowns, beyond which extra starts are not tried
 
 
 class Peak(NamedTuple):
@@ -182,8 +180,8 @@ def _peak(density: Density, point: np.ndarray) -> Peak:
 
 
 def newton_step(density: Density, peak: Peak) -> Callable[[np.ndarray], np.ndarray]:
-    """How far a change in the gradient moves the earth at this peak. The picks are to be exact."""
-    free = np.flatnonzero(density.having("earth", "user"))
+    """How far a change in the gradient moves the main unknowns here, where the data are exact."""
+    free = np.flatnonzero(density.having("main", "user"))
     sd, flat = peak.whitening.sd[free], density.marginals.precision == 0
     hessian = _curvature(density, peak.centre, free, np.minimum(1e-5 * sd, 1e-7))[2]
     hessian += np.diag((_prior_curvature(density) * flat)[free])
@@ -223,9 +221,9 @@ def _no_higher(density: Density, point: np.ndarray, other: np.ndarray) -> bool:
 
 
 def _climb(density: Density, starts: list[np.ndarray]) -> Iterator[Peak]:
-    """The earth is fitted before the shape of the errors, which could otherwise hide a bad fit."""
+    """The shape of the errors is fitted last, since it could otherwise hide a bad fit."""
     reached = list[np.ndarray]()
-    first = np.flatnonzero(~density.having("mode", "shape"))
+    first = np.flatnonzero(~density.having("mode", "error shape"))
     core = np.flatnonzero(~density.having("mode"))
     optimise = _newton if core.size <= MOST_DENSE else _quasi_newton
     for start in starts:
@@ -237,28 +235,26 @@ def _climb(density: Density, starts: list[np.ndarray]) -> Iterator[Peak]:
 
 
 def _starts(density: Density, rng: np.random.Generator, thorough: bool) -> list[np.ndarray]:
-    survey, start, earth = density.builder.survey, density.start, density.having("earth", "level")
+    start = density.start
+    main = density.having("main", "error size")
 
     def possible(spread: float, count: int, wanted: int = 1) -> list[np.ndarray]:
-        trials = start + spread * earth * rng.normal(size=(count, start.size))
+        trials = start + spread * main * rng.normal(size=(count, start.size))
         return list(islice((x for x in trials if np.isfinite(density.at(x)[0])), wanted))
 
     starts = possible(0.0, 1) or possible(0.3, 200) or possible(1.0, 2000)
     if not starts:
-        raise InputError(
-            f"{survey.picks.source}: no earth within the priors gives these events a time. "
-            "Check the events' kinds, the priors and the elevations"
-        )
+        return []
     mirrored = starts[0] * [-1 if unknown.mirrored else 1 for unknown in density.unknowns]
     if (mirrored != starts[0]).any() and np.isfinite(density.at(mirrored)[0]):
         starts.append(mirrored)
-    if thorough and earth.sum() <= 30 and start.size * len(survey.table) < _LARGE:
+    if thorough and main.sum() <= 30 and start.size * density.observations < _LARGE:
         starts += possible(0.4, 20, _JITTERED_STARTS)
-        wary = np.array([coordinate(unknown, unknown.wary_start) for unknown in density.unknowns])
-        if (own := np.isfinite([unknown.wary_start for unknown in density.unknowns])).any():
-            # Free to grow, the errors would take in odd picks before the earth had left them out.
-            ground = np.flatnonzero(density.having("earth"))
-            starts.append(_newton(density, np.where(own, wary, start), ground))
+        robust = [each.marginal.coordinate(each.robust_start) for each in density.unknowns]
+        if (stated := np.isfinite([each.robust_start for each in density.unknowns])).any():
+            # Free to grow, the errors would take in odd data before the rest had left them out.
+            rest = np.flatnonzero(density.having("main"))
+            starts.append(_newton(density, np.where(stated, robust, start), rest))
     return starts
 
 
@@ -280,8 +276,8 @@ def dispersed_starts(
 
 
 def find_peaks(density: Density, rng: np.random.Generator, thorough: bool = True) -> list[Peak]:
-    """The distinct peaks reached from several starts, the highest first."""
-    earth = density.having("earth", "level")
+    """The distinct peaks reached from several starts, the highest first. There may be none."""
+    main = density.having("main", "error size")
     peaks: list[Peak] = []
     found = _climb(density, _starts(density, rng, thorough))
     for peak in sorted(found, key=lambda peak: -peak.log_density):
@@ -289,6 +285,6 @@ def find_peaks(density: Density, rng: np.random.Generator, thorough: bool = True
             abs(peak.centre - other.centre) / np.maximum(peak.whitening.sd, other.whitening.sd)
             for other in peaks
         )
-        if all(distance[earth].max() > 4 for distance in apart):
+        if all(distance[main].max() > 4 for distance in apart):
             peaks.append(peak)
     return peaks

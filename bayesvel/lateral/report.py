@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesvel.core.errors import Notice
-from bayesvel.core.names import Key
+from bayesvel.core.names import NOISE, Key
 from bayesvel.inference.convergence import Mixing, judge, mixings
 from bayesvel.lateral.invert import Inversion
 from bayesvel.picks.table import Picks
@@ -35,7 +35,9 @@ def content_of(picks: Picks, chosen: Picks, spec: Spec, found: Inversion) -> Con
     peak = abs(section["anomaly_mean"]).argmax(...)
     quantities = list(_quantities(found, peak))
     mixed = mixings({Key(name, of): draws.to_numpy() for name, of, draws, _ in quantities})
-    verdict = judge(mixed, np.zeros((posterior.sizes["chain"], posterior.sizes["draw"]), bool))
+    verdict = judge(
+        mixed, np.zeros((posterior.sizes["chain"], posterior.sizes["draw"]), bool), NOISE
+    )
     notices = list(found.notices)
     if not verdict.passed:
         message = (

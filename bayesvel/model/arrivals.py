@@ -220,10 +220,8 @@ class Arrivals:
 
     def _surface_delay(self, picks: Columns) -> Tensor:
         """Of a skin half as fast as the ground under it, which the nearest rays never leave."""
-        delay, top = (
-            self.earth.shared("surface_delay", 0.0),
-            self.earth.of("velocity_top", self.layers)[0],
-        )
+        delay = self.earth.shared("surface_delay", 0.0)
+        top = self.earth.of("velocity_top", self.layers)[0]
         distance = np.hypot(picks["offset"], picks["sz"] - picks["rz"]) * (picks["kind"] != "air")
         return delay * pt.tanh(given(distance) / (delay * top + 1e-30))
 

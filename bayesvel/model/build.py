@@ -1,72 +1,117 @@
-"""The PyMC model of a problem: the ground, the acquisition, the pick errors and the picks."""
+"""The PyMC model of a survey: the acquisition, the ground, the pick errors and the picks."""
 
 import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel.forward.tensors import given, take
+from bayesvel.model.acquisition import add_acquisition
 from bayesvel.model.arrivals import Arrivals
-from bayesvel.model.builder import Builder
-from bayesvel.model.pieces.datum import add_datum
-from bayesvel.model.pieces.errors import add_errors, add_picks, add_predicted
-from bayesvel.model.pieces.horizons import add_horizons
-from bayesvel.model.pieces.interfaces import add_interfaces
-from bayesvel.model.pieces.knowledge import add_knowledge
-from bayesvel.model.pieces.layers import add_layers
-from bayesvel.model.pieces.measured import add_slopes, add_velocity_picks
-from bayesvel.model.pieces.relief import add_relief
-from bayesvel.model.pieces.scatterers import add_scatterers
-from bayesvel.model.pieces.shared import add_shared_delays
+from bayesvel.model.checks import check_options, unused_columns
+from bayesvel.model.datum import add_datum
+from bayesvel.model.delays import add_shared_delays
+from bayesvel.model.guess import Guesses
+from bayesvel.model.horizons import add_horizons
+from bayesvel.model.interfaces import add_interfaces, fits_dip, match_multiples
+from bayesvel.model.knowledge import add_knowledge
+from bayesvel.model.layering import Choice, first_choice
+from bayesvel.model.layers import add_layers
+from bayesvel.model.measured import add_slopes, add_velocity_picks
+from bayesvel.model.noise import add_errors, add_picks, add_predicted
 from bayesvel.model.problem import Problem
+from bayesvel.model.relief import add_relief
 from bayesvel.model.roughness import scatter
+from bayesvel.model.scatterers import add_scatterers
+from bayesvel.model.variables import Model, report
+from bayesvel.survey.survey import length_option
 
-_ACQUISITION = "time_zero", "distance_scale", "offset_shift", "delay", "air_velocity"
 
+def _add_layers_and_scatterers(problem: Problem) -> None:
+    survey = problem.survey
+    scatterers = survey.labels("diffraction")
+    interfaces = None
+    if layering := problem.choice.layering:
+        dipping = fits_dip(problem)
+        interfaces = add_interfaces(problem, add_layers(problem, layering, dipping), dipping)
+        match_multiples(problem, dipping)
 
-def _add_layers_and_scatterers(builder: Builder) -> None:
-    problem, bases, levels = builder.problem, list[str](), None
-    if problem.groups and (thickness := add_layers(builder)) is not None:
-        bases, levels = add_interfaces(builder, thickness)
-    labels = [label for label in bases if label not in problem.profiles]
+    # A scatterer that lies on an interface reports that depth, as measured from the ground.
+    labels = [label for label in interfaces.labels if label not in scatterers] if interfaces else []
     depths: list[Tensor] = []
+    if interfaces and labels == interfaces.labels:
+        depths.append(interfaces.depth)
+    elif interfaces and labels:
+        depths.append(take(interfaces.depth, [*map(interfaces.labels.index, labels)]))
+    surfaces = [given([0.0] * len(labels))]
+    if scatterers:
+        depth, surface = add_scatterers(problem, interfaces)
+        labels += scatterers
+        depths.append(depth)
+        surfaces.append(surface)
     if labels:
-        depths.append(levels if labels == bases else take(levels, [*map(bases.index, labels)]))
-    ground = [given([0.0] * len(labels))]
-    if problem.profiles:
-        depth, surface = add_scatterers(builder, bases, levels)
-        labels, depths, ground = [*labels, *problem.profiles], [*depths, depth], [*ground, surface]
-    if labels:
-        depth = builder.report("depth", labels, pt.concatenate(depths))
-    if labels and (level := problem.survey.elevation) is not None:
-        builder.report("elevation", labels, given(level) - pt.concatenate(ground) - depth)
+        depth = report("depth", labels, pt.concatenate(depths))
+        if survey.elevation is not None:
+            report("elevation", labels, given(survey.elevation) - pt.concatenate(surfaces) - depth)
 
 
-def build_model(problem: Problem) -> Builder:
-    """Its `model` is what `fit` samples, and what `build` returns."""
-    builder, survey, boreholes = Builder(problem), problem.survey, None
-    with builder.model, pytensor.config.change_flags(floatX="float64"):
-        for name in (name for name in _ACQUISITION if name in problem.unknowns):
-            builder.independent_variable(name)
-        if problem.layout.datum:
-            add_datum(builder)
-        elif problem.relief:
-            boreholes = add_relief(builder, problem.relief)
-        else:
-            _add_layers_and_scatterers(builder)
-        add_knowledge(builder, boreholes)
-        if problem.stack:
-            add_horizons(builder, problem.stack)
-        errors = add_errors(builder)
-        blur = float(scatter(problem.guesses).level.min()) if survey.labels("first") else 0.0
-        arrivals = Arrivals(builder.earth, problem.layout, blur)
-        if "slope_error" in problem.unknowns:
-            add_slopes(builder, arrivals)
-        if survey.labels("velocity"):
-            times = add_predicted(builder, add_velocity_picks(builder, arrivals))
-        else:
-            times = add_predicted(builder, arrivals(survey.table))
-            times = add_shared_delays(builder, errors, times)
-        add_picks(builder, errors, times)
-        builder.label_dimensions()
-    builder.names = set(builder.model.named_vars)
-    return builder
+def _add_ground(problem: Problem) -> None:
+    spec = problem.survey.spec
+    depths_at_boreholes = None
+    if spec.model == "datum":
+        add_datum(problem)
+    elif problem.choice.layering and spec.relief:
+        depths_at_boreholes = add_relief(problem, problem.choice.layering)
+    else:
+        _add_layers_and_scatterers(problem)
+    add_knowledge(problem, depths_at_boreholes)
+
+
+def _add_observations(problem: Problem) -> None:
+    survey = problem.survey
+    errors = add_errors(problem)
+    blur = float(scatter(problem.guesses).level.min()) if survey.labels("first") else 0.0
+    arrivals = Arrivals(problem.model.earth, problem.layout, blur)
+    add_slopes(problem, arrivals)
+    if survey.labels("velocity"):
+        times = add_predicted(problem, add_velocity_picks(problem, arrivals))
+    else:
+        times = add_predicted(problem, arrivals(survey.table))
+        times = add_shared_delays(problem, errors, times)
+    add_picks(problem, errors, times)
+
+
+def build_model(guesses: Guesses, choice: Choice | None = None) -> Problem:
+    """For this choice of layers and hosts, or else for the simplest that the picks point to.
+
+    Its `model` is what `fit` samples, and what `build` returns.
+    """
+    survey = guesses.survey
+    problem = Problem(guesses, choice or first_choice(guesses))
+    check_options(survey)
+    problem.layout.kinds = survey.events
+    problem.layout.level = survey.elevation
+    problem.layout.antenna_height = length_option(survey.spec, "antenna_height") or 0.0
+    on_interfaces = problem.choice.layering.labels if problem.choice.layering else []
+    problem.model = Model(survey.units, set(survey.labels("diffraction")) - set(on_interfaces))
+    traveltimes = not survey.labels("velocity")
+
+    with problem.model, pytensor.config.change_flags(floatX="float64"):
+        timing = add_acquisition(problem) if traveltimes else None
+        _add_ground(problem)
+        if timing:
+            problem.assumptions.append(timing)
+        if survey.horizons:
+            add_horizons(problem)
+        _add_observations(problem)
+
+    problem.model.label_dimensions(problem.layout.layers)
+    problem.variable_names = set(problem.model.named_vars)
+    problem.notices += unused_columns(survey)
+    if problem.natural:
+        ways = "with depth and from place to place" if traveltimes else "with depth"
+        problem.assumptions.append(
+            f"Velocity may change {ways}, as it does in natural ground. --ground uniform rules "
+            "that out."
+        )
+    problem.beliefs.refuse_unused()
+    return problem

@@ -4,9 +4,8 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from bayesvel.core.names import Key
-from bayesvel.model.priors.texture import ENDS
-from bayesvel.model.problem import Draws, Problem
+from bayesvel.core.names import ENDS, Draws, Key
+from bayesvel.model.problem import Problem
 from bayesvel.survey.geometry import reported_shots
 
 _STRETCHES = "bedding", "anisotropy", "blind_zone"
@@ -40,6 +39,5 @@ def derive(problem: Problem, draws: Draws) -> None:
     groups = [group for group in problem.groups if group.thickness]
     picked = {label for group in groups for label in group.interval.events}
     with np.errstate(all="ignore"):
-        if problem.samples("wedge"):
-            _depths_at_shots(problem, draws)
+        _depths_at_shots(problem, draws)
         add_moveout(draws, [label for group in groups for label in group.labels], picked)

@@ -256,3 +256,31 @@ def first_layering(guesses: Guesses) -> Layering | None:
     wanted = guesses.survey.spec.layers
     wanted = None if wanted == "auto" else wanted
     return find_layering(guesses, wanted) if is_layered(guesses.survey) else None
+
+
+def with_hosts(guesses: Guesses, layering: Layering | None) -> Choice:
+    """Each scatterer in the layer that its apex time points to."""
+    if layering is None:
+        return Choice()
+    bases = layering.vertical_times
+    hosts = {
+        label: layering.layer_of.get(
+            label, min(int((bases < guesses.apex(label).t0).sum()), bases.size - 1)
+        )
+        for label in guesses.survey.labels("diffraction")
+    }
+    return Choice(layering, hosts)
+
+
+def first_choice(guesses: Guesses) -> Choice:
+    return with_hosts(guesses, first_layering(guesses))
+
+
+def order_matters(survey: Survey) -> bool:
+    """Whether any pick could tell the order of unpicked layers."""
+    scatterers = survey.labels("diffraction")
+    alone = len(scatterers) == 1 and not survey.labels("reflection")
+    direct = survey.labels("direct", "first", "head")
+    return bool(
+        direct or (scatterers and not alone) or survey.spec.dip or survey.elevation is not None
+    )

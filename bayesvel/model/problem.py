@@ -1,49 +1,33 @@
-"""One model of one survey, described without PyMC: its unknowns, priors and assumptions."""
+"""One model of one survey: what it was built from, and what was assumed on the way."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple
 
 from bayesvel.core.errors import Notice
-from bayesvel.core.names import DIMENSIONS, Key
-from bayesvel.core.units import NUMBER, Dimension
+from bayesvel.core.names import Key
 from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Choice
 from bayesvel.model.layout import Layout
-from bayesvel.model.marginals import Marginal, constant, linear, positive
-from bayesvel.survey.priors import NOT_NEGATIVE, POSITIVE, Prior
+from bayesvel.model.series import Series, series_of
+from bayesvel.survey.priors import Prior
 
-if TYPE_CHECKING:
-    from bayesvel.model.priors.layers import Group
-    from bayesvel.model.priors.profiles import Profile
-    from bayesvel.model.priors.texture import Fabric
-    from bayesvel.model.spread import Start
+if TYPE_CHECKING:  # a saved result is read without PyMC
+    import numpy as np
+    from scipy.sparse import coo_array
+
+    from bayesvel.model.corrections import Correction
+    from bayesvel.model.groups import Group
     from bayesvel.model.stack import Stack
+    from bayesvel.model.variables import Model
 
-Draws = dict[Key, np.ndarray]
-Role = Literal["earth", "user", "level", "shape", "mode"]  # the last three describe the errors
+PRIORS = "priors"  # the cause of doubt that the user's own priors are
 # What a reader reports that is no cause for concern.
 _INFORMATIVE = (
     *("one-event", "convention", "wide-table", "gathers-by-file"),
     *("unit-assumed", "sigma-assumed"),
 )
-
-
-class Unknown(NamedTuple):
-    """One element of a variable. Values are in metres and seconds."""
-
-    key: Key
-    marginal: Marginal
-    start: float = math.nan
-    role: Role = "earth"
-    dimension: Dimension = NUMBER
-    local: bool = False  # it concerns only one of what may be many events
-    mirrored: bool = False  # its other sign is worth a try
-    wary_start: float = math.nan  # one that takes odd picks for blunders
-    shown: bool = True  # False for a constant that nobody asked for
 
 
 class Known(NamedTuple):
@@ -74,98 +58,49 @@ class Cause(NamedTuple):
 
 @dataclass(eq=False)
 class Problem:
-    """`model.priors` fills this in, and `model.pieces` makes a PyMC model of it."""
+    """Each module of physics reads the survey from this, and notes here what a result must say."""
 
     guesses: Guesses
     choice: Choice
+    model: "Model" = field(init=False)
+    variable_names: set[str] = field(default_factory=set)  # before the user adds any
     layout: Layout = field(default_factory=Layout)
-    unknowns: dict[str, list[Unknown]] = field(default_factory=dict)
-    priors: dict[Key, Prior] = field(default_factory=dict)
+    groups: "list[Group]" = field(default_factory=list)  # of layers
+    stack: "Stack | None" = None  # of horizons
+    priors: dict[Key, Prior] = field(default_factory=dict)  # to set the posterior against
     defaults: set[Key] = field(default_factory=set)  # sampled only because ground is natural
     known: list[Known] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)  # those behind `known`
-    causes: list[Cause] = field(default_factory=list)
-    fabrics: "list[Fabric]" = field(default_factory=list)
-    groups: "list[Group]" = field(default_factory=list)
-    profiles: "dict[str, Profile]" = field(default_factory=dict)  # of the scatterers
-    target: str = "point"  # or cylinder, pipe, or unknown: anything from a point to a pipe
-    relief: "Start | None" = None
-    stack: "Stack | None" = None  # of horizons
+    corrections: "list[Correction]" = field(default_factory=list)
+    delays: "dict[str, coo_array]" = field(default_factory=dict)  # at picks, by their amounts' name
+    measured: "dict[str, np.ndarray]" = field(default_factory=dict)  # other data, and their picks
     assumptions: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.survey = self.guesses.survey
-        self.beliefs, self.natural = self.survey.beliefs(), self.survey.spec.ground == "natural"
+        self.beliefs = self.survey.beliefs()
+        self.natural = self.survey.spec.ground == "natural"
 
     @cached_property
-    def rows(self) -> np.ndarray:
-        """The order in which errors are predicted. Blunders are judged along each series from one
-        end, so that end is chosen by the times, and mirroring the line changes nothing.
-        """
-        time, series = (self.survey.table[name].to_numpy() for name in ("time", "series"))
-        parts = np.split(np.arange(time.size), np.flatnonzero(np.diff(series)) + 1)
-        return np.concatenate(
-            [min(rows, rows[::-1], key=lambda r: list(time[r])) for rows in parts]
-        )
+    def series(self) -> Series:
+        return series_of(self.survey)
 
-    def add(
-        self,
-        name: str,
-        of: str | None,
-        marginal: Marginal,
-        start: float = math.nan,
-        role: Role = "earth",
-        **more: Dimension | bool | float,
-    ) -> None:
-        """One more element of the variable of this name; `more` are fields of `Unknown`."""
-        local = self.survey.kinds.get(of or "") == "diffraction"
-        fields = {"dimension": DIMENSIONS.get(name, NUMBER), "local": local, **more}
-        unknown = Unknown(Key(name, of), marginal, start, role, **fields)  # type: ignore[arg-type]
-        self.unknowns.setdefault(name, []).append(unknown)
-
-    def fix(self, name: str, of: str | None, value: float) -> None:
-        """An element that this model has no use for, at the value that changes nothing."""
-        self.add(name, of, constant(value), shown=False)
-
-    def add_prior(
-        self,
-        name: str,
-        of: str | None,
-        prior: Prior,
-        start: float = math.nan,
-        cause: str = "priors",
-        role: Role = "earth",
-    ) -> None:
-        """An element under a prior in the user's terms."""
-        marginal = positive(prior) if name in POSITIVE else linear(_not_negative(name, prior))
-        self.add(name, of, marginal, start, role)
-        if role == "earth":
-            self.blame(cause, Key(name, of), prior)
-
-    def believe(
-        self, name: str, of: str | None, default: Prior, start: float, cause: str = "priors"
-    ) -> None:
-        """An element under the user's prior, if there is one."""
+    def prior(self, name: str, of: str | None, default: Prior, cause: str = PRIORS) -> Prior:
+        """The user's, or else the default. It is noted for the diagnostics."""
         prior = self.priors[Key(name, of)] = self.beliefs.get(name, of, default)
-        self.add_prior(name, of, prior, start, cause)
+        self.add_cause(cause, Key(name, of), prior)
+        return prior
 
-    def blame(self, cause: str, key: Key, prior: Prior | None = None) -> None:
-        """Note that doubt about this quantity is a cause of the width of the answer."""
-        if cause != "priors":
-            self.causes.append(Cause(cause, key))
+    def add_cause(self, cause: str, key: Key, prior: Prior | None = None) -> None:
+        """Note that doubt about this quantity widens the answer. Of priors, a range does not."""
+        if cause != PRIORS:
+            self.model.causes.append(Cause(cause, key))
         elif prior and prior.sd < math.inf:
-            self.causes.append(Cause(cause, key, prior.sd))
+            self.model.causes.append(Cause(cause, key, prior.sd))
 
     def remarks(self) -> tuple[list[Notice], list[str]]:
         """The warnings and the assumptions that are known before sampling."""
         notices = [*self.survey.notices, *self.notices]
         notes = [notice.message for notice in notices if notice.code in _INFORMATIVE]
         return [n for n in notices if n.code not in _INFORMATIVE], self.assumptions + notes
-
-    def samples(self, name: str) -> bool:
-        return any(not unknown.marginal.fixed for unknown in self.unknowns.get(name, ()))
-
-
-def _not_negative(name: str, prior: Prior) -> Prior:
-    return replace(prior, lower=max(prior.lower, 0.0)) if name in NOT_NEGATIVE else prior

@@ -27,6 +27,11 @@ class Start(NamedTuple):
     time: np.ndarray
     misfit: float
 
+    @property
+    def depth(self) -> float:
+        """The usual one of the rock."""
+        return self.line.rough[0]
+
 
 def relief_refusal(survey: Survey) -> str | None:
     """Why these picks cannot show relief, if they cannot."""

@@ -1,7 +1,7 @@
 """The layers between horizons, and the picks from which the depth at any place is worked out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,7 +49,8 @@ class Stack:
     speeds: np.ndarray  # and at the velocities
     unevenness: np.ndarray  # of its material, over that of ordinary ground
     probes: pd.DataFrame  # `horizon`, `x`, `depth`, `sigma` and `name`
-    ties: list[Tie]
+    ties: list[Tie] = field(default_factory=list)
+    trend_sd: list[float] = field(default_factory=list)  # of the priors on `velocity_trend`
 
     @cached_property
     def labels(self) -> list[str]:

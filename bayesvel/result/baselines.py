@@ -12,9 +12,8 @@ from bayesvel import classical
 from bayesvel.core.errors import InputError, Notice
 from bayesvel.core.names import Key
 from bayesvel.model import spread
-from bayesvel.model.describe import first_choice
 from bayesvel.model.guess import Guesses
-from bayesvel.model.layering import Layering
+from bayesvel.model.layering import Layering, first_choice
 from bayesvel.model.stack import Stack
 from bayesvel.survey.geometry import direction, midpoints, quoted_x, reported_shots
 

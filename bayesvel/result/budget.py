@@ -14,11 +14,10 @@ import pandas as pd
 from bayesvel import classical
 from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, TIME
-from bayesvel.inference.candidate import Candidate
-from bayesvel.inference.density import TIMES
 from bayesvel.inference.peaks import MOST_DENSE, newton_step
 from bayesvel.model.arrivals import times_of_draws
-from bayesvel.model.pieces.errors import has_our_physics
+from bayesvel.model.noise import PICKED, has_our_physics
+from bayesvel.result.candidate import TIMES, Candidate
 from bayesvel.result.earths import earth_keys
 from bayesvel.result.record import number
 
@@ -31,7 +30,7 @@ Error = tuple[str, str | None, str, np.ndarray]  # term, event, unit, change in 
 
 def _distance_effects(candidate: Candidate, picks: pd.DataFrame) -> dict[str, np.ndarray]:
     """How each time changes with a longer true offset, or scale, in the earth at the peak."""
-    found = candidate.elements_of(candidate.density.values(candidate.peak.centre[None]))
+    found = candidate.elements_at(candidate.peak.centre[None])
     layout, reach = candidate.problem.layout, abs(picks["offset"]).max()
     steps = {"offset_shift": _STEP * reach, "distance_scale": _STEP}
     kept = set(earth_keys(candidate))
@@ -116,22 +115,22 @@ def error_budget(candidate: Candidate, predictions: pd.DataFrame) -> list[dict[s
     """One entry an error: the change in each reported depth when one unit of it is present."""
     problem, density, peak = candidate.problem, candidate.density, candidate.peak
     depths = depth_keys(candidate)
-    if problem.stack or not depths or density.having("earth").sum() > 4 * MOST_DENSE:
+    if problem.stack or not depths or density.having("main").sum() > 4 * MOST_DENSE:
         return []
     # Picks that lie exactly on the curve keep blunders and misfit out of the response.
     exact = density.values(peak.centre, [TIMES])[TIMES]
-    picks, step = predictions, newton_step(density.observing(exact), peak)
+    picks, step = predictions, newton_step(density.with_data(PICKED, exact), peak)
     entries, (metre, tick) = [], map(problem.survey.units.size, (LENGTH, TIME))
     for term, of, per, change in _errors(candidate, picks):
         if not change.any():
             continue
         dose = 1e-3 * picks["pick_error"].min() / abs(change).max()
         up, down = (
-            density.observing(exact + sign * dose * change / tick).at(peak.centre)[1]
+            density.with_data(PICKED, exact + sign * dose * change / tick).at(peak.centre)[1]
             for sign in (1, -1)
         )
         points = peak.centre + np.outer([1, -1], step((up - down) / 2))
-        moved = candidate.elements_of(density.values(points))
+        moved = candidate.elements_at(points)
         shifts = {
             key.of: number((moved[key][0] - moved[key][1]) / (2 * dose * metre)) for key in depths
         }

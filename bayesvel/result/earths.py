@@ -13,14 +13,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvel.core.names import DIMENSIONS, Key
+from bayesvel.core.names import DIMENSIONS, Draws, Key
 from bayesvel.core.units import Units
 from bayesvel.forward.line import Line
 from bayesvel.forward.rays import Sketch
 from bayesvel.model.corrections import Correction, Statics, Variation
 from bayesvel.model.layout import Layout
-from bayesvel.model.priors.errors import series_of
-from bayesvel.model.problem import Draws
 from bayesvel.result import earth_groups as stored
 from bayesvel.result.posterior import PREDICTED_DRAWS, Posterior, spaced
 from bayesvel.result.record import quantiles
@@ -29,7 +27,7 @@ from bayesvel.result.stored import Stored
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayesvel.inference.candidate import Candidate
+    from bayesvel.result.candidate import Candidate
 
 _AT_ONCE = 3_000_000  # draws times picks
 
@@ -92,7 +90,7 @@ class Earth(NamedTuple):
 
 def earth_keys(candidate: "Candidate") -> list[Key]:
     """The quantities that its traveltimes may read."""
-    named = [key for own in candidate.density.builder.named.values() for key in own.keys]
+    named = [key for own in candidate.problem.model.named.values() for key in own.keys]
     hidden = [key for key in candidate.elements if key.name[0] == "_"]
     return [key for key in named if key in candidate.draws] + hidden
 
@@ -127,13 +125,14 @@ def _own_draws(earth: Earth, posterior: Posterior) -> Draws:
 
 def earth_groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
     problem = posterior.main.problem
-    groups = {"errors": stored.errors_group(problem.rows, *series_of(problem)[:3])}
+    series = problem.series
+    groups = {"errors": stored.errors_group(series.rows, series.sigma, series.gaps, series.event)}
     for number, earth in enumerate(find_earths(posterior)):
         geometry = _for_format(earth.layout, _GEOMETRY)
         geometry |= {"relief": _for_format(earth.layout.line, _RELIEF)} if earth.layout.line else {}
         draws = _own_draws(earth, posterior)
         groups[f"earth_{number}"] = stored.earth_group(geometry, draws, earth.at)
-    for found in posterior.main.density.builder.corrections:
+    for found in posterior.main.problem.corrections:
         if isinstance(found, Statics):
             groups[found.name] = stored.statics_group(found.places)
         else:

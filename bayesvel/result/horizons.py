@@ -12,13 +12,12 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from bayesvel.core.errors import Notice
-from bayesvel.core.names import Key
+from bayesvel.core.names import Draws, Key
 from bayesvel.core.units import LENGTH, LENGTH_UNITS, TIME, VELOCITY
+from bayesvel.distributions.student import TAILS
 from bayesvel.model import conversion
 from bayesvel.model.arrivals import Earth, at_draws
-from bayesvel.model.distributions import TAILS
-from bayesvel.model.pieces.fields import spectrum
-from bayesvel.model.problem import Draws
+from bayesvel.model.fields import Matern
 from bayesvel.model.stack import Stack, Stations
 from bayesvel.result.diagnostics.findings import listed
 from bayesvel.result.earths import find_earths
@@ -105,17 +104,14 @@ class Horizons:
         """Of log depths, where nothing is known of the usual velocities."""
         stack, cosines = self.stack, self.stack.cosines(stations)
         size, length = self._median("velocity_variation"), self._median("_variation_length")
-        along = cosines * spectrum(size, length, stack.wavenumbers, stack.span) @ cosines.T
+        along = cosines * Matern(size, length).spectrum(stack.wavenumbers, stack.span) @ cosines.T
         times = np.diff(stations.time[..., stations.time.shape[2] // 2], axis=0, prepend=stack.zero)
         shares = (
             times * np.array([self._median("velocity", k) for k in stack.labels])[stations.layer]
         )
         total = np.zeros_like(along)
-        for k, (trend, own) in enumerate(
-            zip(self.problem.unknowns["velocity_trend"], stack.unevenness, strict=True)
-        ):
+        for k, (sd, own) in enumerate(zip(stack.trend_sd, stack.unevenness, strict=True)):
             share = (shares * (stations.layer == k)).sum(axis=0) / shares.sum(axis=0)
-            sd = np.ptp(trend.marginal.value(trend.marginal.quantile(np.array([0.16, 0.84])))) / 2
             tilt = sd * stations.thicker[k]
             total += np.outer(share, share) * (1 + own**2 * (along + np.outer(tilt, tilt)))
         return total

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesvel.core.names import Key
+from bayesvel.core.names import Draws, Key
 from bayesvel.inference.convergence import Mixing, worst
-from bayesvel.model.problem import Draws
 
 if TYPE_CHECKING:  # a saved result is read without PyMC
-    from bayesvel.inference.candidate import Candidate
     from bayesvel.inference.evidence import Evidence
+    from bayesvel.result.candidate import Candidate
 
 NEGLIGIBLE = 0.02  # a weight below which a candidate is not tried again or mentioned
 PREDICTED_DRAWS = 300

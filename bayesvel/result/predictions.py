@@ -6,16 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvel.core.names import Key
+from bayesvel.core.names import Draws, Key
 from bayesvel.core.units import LENGTH, TIME, VELOCITY, Units
-from bayesvel.model.priors.errors import series_of
-from bayesvel.model.problem import Draws
 from bayesvel.result.posterior import MOST_VALUES, PREDICTED_DRAWS, Posterior, spaced
 from bayesvel.result.record import quantiles
 from bayesvel.survey.survey import gather_labels
 
 if TYPE_CHECKING:
-    from bayesvel.inference.candidate import Candidate
+    from bayesvel.result.candidate import Candidate
 
 _PRIOR_DRAWS = 500
 _NORMAL_95 = 1.645
@@ -38,32 +36,33 @@ class AtPicks(NamedTuple):
 
 def at_points(candidate: "Candidate", points: np.ndarray) -> AtPicks:
     from bayesvel.forward.kernels.noise import pick_terms
-    from bayesvel.inference.density import ERRORS, TIMES
+    from bayesvel.result.candidate import ERRORS, TIMES
 
-    density, problem, builder = candidate.density, candidate.problem, candidate.density.builder
+    density, problem = candidate.density, candidate.problem
     found, tick = density.values(points, density.outputs), problem.survey.units.size(TIME)
-    times, (sigma, gaps, event, _) = found[TIMES] * tick, series_of(problem)
-    misses = (problem.survey.table["time"].to_numpy() - times)[:, problem.rows]
+    times = found[TIMES] * tick
+    _, sigma, gaps, event, _ = problem.series
+    misses = (problem.survey.table["time"].to_numpy() - times)[:, problem.series.rows]
     with np.errstate(all="ignore"):
         terms = [
             pick_terms(own, [miss, sigma, gaps], event)
             for own, miss in zip(found[ERRORS], misses, strict=True)
         ]
-    sound, surprise, logs = np.swapaxes(terms, 0, 1)[..., np.argsort(problem.rows)]
-    for name, rows in builder.measured.items():
+    sound, surprise, logs = np.swapaxes(terms, 0, 1)[..., np.argsort(problem.series.rows)]
+    for name, rows in problem.measured.items():
         miss, sd = (
             found[f"{name} mean"] - density.model[f"{name}_data"].get_value(),
             found[f"{name} sd"],
         )
         logs[:, rows] -= (miss / sd) ** 2 / 2 + np.log(sd * np.sqrt(2 * np.pi))
     smooth = times.copy()
-    for name, delays in builder.delays.items():
-        smooth -= found[name] * builder.named[name].size @ delays.T
+    for name, delays in problem.delays.items():
+        smooth -= found[name] * problem.model.named[name].size @ delays.T
     return AtPicks(times, smooth, sound, surprise, logs + np.log(tick))
 
 
 def _affordable(candidate: "Candidate", draws: int) -> int:
-    return min(draws, max(40, MOST_VALUES // candidate.problem.rows.size))
+    return min(draws, max(40, MOST_VALUES // candidate.problem.series.rows.size))
 
 
 def from_priors(candidate: "Candidate", rng: np.random.Generator) -> tuple[Draws, np.ndarray]:
@@ -76,7 +75,7 @@ def from_priors(candidate: "Candidate", rng: np.random.Generator) -> tuple[Draws
         z = np.full_like(z, start) if unknown.role == "user" else z
         columns.append(unknown.marginal.unbound(z) if unknown.marginal.edge else z)
     points = np.transpose(columns)
-    elements = candidate.elements_of(density.values(points[None]))
+    elements = candidate.elements_at(points[None])
     prior = {key: elements[key] for key in candidate.draws if key in elements}
     with np.errstate(invalid="ignore"):  # an impossible earth may have infinite times
         return prior, at_points(candidate, points).smooth
@@ -91,7 +90,10 @@ def at_picks(posterior: Posterior) -> pd.DataFrame:
         parts.append(at_points(posterior.candidates[number], posterior.points(number, at)))
     times, smooth, sound, surprise, _ = np.concatenate(parts, axis=1)
     survey, (lower, median, upper) = problem.survey, quantiles(times)
-    error, kind = series_of(problem).sigma[np.argsort(problem.rows)], np.empty(median.size, object)
+    error, kind = (
+        problem.series.sigma[np.argsort(problem.series.rows)],
+        np.empty(median.size, object),
+    )
     for label, rows in survey.rows.items():
         kind[rows] = survey.kinds[label]
         for name in ("pick_error", "pick_error_factor"):

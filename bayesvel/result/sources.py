@@ -15,7 +15,7 @@ from bayesvel.result.posterior import Posterior
 from bayesvel.survey.survey import Survey
 
 if TYPE_CHECKING:
-    from bayesvel.inference.candidate import Candidate
+    from bayesvel.result.candidate import Candidate
 
 Shares = dict[str, dict[str, float]]
 PICKS = "pick errors"
@@ -35,7 +35,7 @@ def _terms(main: "Candidate") -> tuple[np.ndarray, np.ndarray]:
     """A column for each term and for its square, as (draw, column), and each one's cause."""
     columns: list[np.ndarray] = [np.empty((0, main.chains.points[..., 0].size))]
     names = list[str]()
-    for name, key, _ in (cause for cause in main.problem.causes if cause.name != "priors"):
+    for name, key, _ in (cause for cause in main.problem.model.causes if cause.name != "priors"):
         if key in main.elements:
             values = _standard(main.elements[key].ravel())
             columns, names = [*columns, values, values**2], [*names, name, name]
@@ -59,7 +59,7 @@ def _shares(main: "Candidate", key: Key, terms: np.ndarray, names: np.ndarray) -
         _standard(terms[known]),
     )
     # A stated prior's part is the square of the depth's covariance with it, in its own widths.
-    stated = [c for c in main.problem.causes if c.name == "priors" and c.key in main.elements]
+    stated = [c for c in main.problem.model.causes if c.name == "priors" and c.key in main.elements]
     parts = (
         np.nan_to_num(np.mean(depth * main.elements[c.key].ravel()[known])) / c.sd for c in stated
     )

@@ -5,10 +5,9 @@ import xarray as xr
 from scipy import stats
 
 from bayesvel.core.names import free_dimension
-from bayesvel.inference.candidate import Candidate
-from bayesvel.inference.density import PROBE_FIT
-from bayesvel.model.distributions import TAILS
-from bayesvel.model.pieces.horizons import PROBES
+from bayesvel.distributions.student import TAILS
+from bayesvel.model.horizons import PROBES
+from bayesvel.result.candidate import PROBE_FIT, Candidate
 from bayesvel.result.posterior import MOST_VALUES, Posterior, spaced
 from bayesvel.result.predictions import at_points
 
@@ -31,8 +30,9 @@ def with_free_variables(draws: xr.Dataset, posterior: Posterior, whole: bool) ->
     `whole` adds the user's own derived variables.
     """
     density, variables = posterior.main.density, {}
-    model, ours = density.model, density.builder.named
-    added = (x.name for x in model.deterministics if x.name not in density.builder.names)
+    problem = posterior.main.problem
+    model, ours = density.model, problem.model.named
+    added = (x.name for x in model.deterministics if x.name not in problem.variable_names)
     names = [*density.free, *(added if whole else ())]
     coords = {
         name: x.to_numpy().tolist() for name, x in draws.coords.items() if name not in _BY_DRAW
@@ -81,7 +81,7 @@ def log_likelihood(posterior: Posterior) -> xr.Dataset:
     A horizon is fitted to its probes, and not to its picks.
     """
     problem, (chains, length) = posterior.main.problem, posterior.source.shape
-    picks = 0 if problem.survey.labels("horizon") else problem.rows.size
+    picks = 0 if problem.survey.labels("horizon") else problem.series.rows.size
     probes = len(problem.stack.probes) if problem.stack else 0
     kept = spaced(length, max(10, MOST_VALUES // (chains * max(picks, probes, 1))))
     wanted, found = (np.arange(chains)[:, None] * length + kept).ravel(), {}

@@ -94,11 +94,19 @@ class Beliefs:
     def refuse_unused(self) -> None:
         """A prior that nothing reads is a misspelling or a misunderstanding."""
         for key in sorted(set(self.given) - self._asked, key=str):
-            labels = {asked.of for asked in self._asked if asked.name == key.name and asked.of}
-            hint = f"; {suggest(key.of, labels)}" if key.of and labels else ""
-            holes = self.holes.get(key.of or "") if key.name == "depth" else None
-            where = holes[0].name if holes and holes[0].name else "priors"
-            raise InputError(f"{where}: this fit has no {key}{hint}")
+            self._refuse(key, {k.of for k in self._asked if k.name == key.name and k.of})
+
+    def refuse_other_labels(self, labels: set[str]) -> None:
+        """The part of that which is known before a model is built."""
+        for key in sorted(self.given, key=str):
+            if key.of and key.of not in labels:
+                self._refuse(key, labels)
+
+    def _refuse(self, key: Key, labels: set[str]) -> None:
+        hint = f"; {suggest(key.of, labels)}" if key.of and labels else ""
+        holes = self.holes.get(key.of or "") if key.name == "depth" else None
+        where = holes[0].name if holes and holes[0].name else "priors"
+        raise InputError(f"{where}: this fit has no {key}{hint}")
 
 
 @contextmanager

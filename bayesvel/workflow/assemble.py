@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesvel.core.names import Draws
 from bayesvel.core.units import LENGTH, TIME
-from bayesvel.model.pieces.errors import has_our_physics
-from bayesvel.model.problem import Draws
+from bayesvel.model.noise import has_our_physics
 from bayesvel.recording.excerpt import kept_recording
 from bayesvel.result import predictions, record, storage, trace
 from bayesvel.result.baselines import find_baselines

@@ -11,16 +11,13 @@ import pymc as pm
 from bayesvel.core.compat import drop_repeats, python_function
 from bayesvel.core.errors import InputError
 from bayesvel.core.machine import Run, one_thread
-from bayesvel.inference.candidate import Candidate
-from bayesvel.inference.density import Density
-from bayesvel.inference.peaks import find_peaks
 from bayesvel.inference.sampling import Chains
 from bayesvel.model.build import build_model
-from bayesvel.model.builder import Builder
-from bayesvel.model.describe import describe, first_choice
 from bayesvel.model.guess import Guesses
-from bayesvel.model.layering import Choice
-from bayesvel.model.pieces.errors import PREDICTED, has_our_physics, picked_times
+from bayesvel.model.layering import Choice, first_choice
+from bayesvel.model.noise import PREDICTED, has_our_physics, picked_times
+from bayesvel.model.problem import Problem
+from bayesvel.result.candidate import Candidate, compile_density, find_candidates
 from bayesvel.result.record import choose_seed
 from bayesvel.survey.options import Spec, validate
 from bayesvel.workflow.assemble import assemble
@@ -54,16 +51,16 @@ def _choose(guesses: Guesses, wanted: int | str | None) -> Choice:
 
 
 def build_candidate(guesses: Guesses, wanted: int | str | None) -> pm.Model:
-    return build_model(describe(guesses, _choose(guesses, wanted))).model
+    return build_model(guesses, _choose(guesses, wanted)).model
 
 
-def _builder_of(model: pm.Model, options: Mapping[str, object]) -> Builder:
+def _problem_of(model: pm.Model, options: Mapping[str, object]) -> Problem:
     """What built it, with the seed and the number of draws that are now wanted."""
     if late := set(options) - {"seed", "draws"}:
         raise InputError(f"{late.pop()} describes the model, so give it to build and not to fit")
     time = model.named_vars.get("time")
     built = getattr(time.owner.op, "origin", None) if time in model.observed_RVs else None
-    if not isinstance(built, Builder):
+    if not isinstance(built, Problem):
         raise InputError(
             "fit takes a model from bayesvel.build, other than a lateral one. Sample any other "
             "with pm.sample instead"
@@ -74,29 +71,33 @@ def _builder_of(model: pm.Model, options: Mapping[str, object]) -> Builder:
             "fit can take added terms and pm.do, but not other changes: its checks and pictures "
             "are of the picks that build was given. Give build the new times"
         )
-    given, builder = validate(Spec, options, "options"), copy(built)
+    given = validate(Spec, options, "options")
     spec = choose_seed(built.survey.spec.model_copy(update={k: getattr(given, k) for k in options}))
-    problem = builder.problem = copy(built.problem)
-    builder.survey = problem.survey = replace(built.survey, spec=spec)
+    problem = copy(built)
+    problem.survey = replace(built.survey, spec=spec)
     problem.guesses = replace(problem.guesses, survey=problem.survey)
-    return builder
+    return problem
 
 
-def _note_changes(builder: Builder, model: pm.Model) -> bool:
+def _note_changes(problem: Problem, model: pm.Model) -> bool:
     """Among the assumptions. Returns whether there are any."""
-    terms = [x.name for x in (*model.basic_RVs, *model.potentials) if x.name not in builder.names]
+    terms = [
+        x.name
+        for x in (*model.basic_RVs, *model.potentials)
+        if x.name not in problem.variable_names
+    ]
     varying = {variable.name for variable in (*model.free_RVs, *model.deterministics)}
-    held = [name for name in builder.named if name not in varying]
+    held = [name for name in problem.model.named if name not in varying]
     notes = {"The model has these terms of your own": terms, "These are held at given values": held}
     added = [f"{words}: {', '.join(names)}." for words, names in notes.items() if names]
     if not has_our_physics(model):
         added.append(f"Times are those of your own {PREDICTED}, and not of bayesvel's rays.")
-    builder.problem.assumptions = [*builder.problem.assumptions, *added]
+    problem.assumptions = [*problem.assumptions, *added]
     return bool(added)
 
 
-def _refuse_mixed_physics(builder: Builder, model: pm.Model) -> None:
-    others = [*builder.measured, *(["a horizon"] if builder.problem.stack else [])]
+def _refuse_mixed_physics(problem: Problem, model: pm.Model) -> None:
+    others = [*problem.measured, *(["a horizon"] if problem.stack else [])]
     if others and not has_our_physics(model):
         raise InputError(
             f"{PREDICTED} was replaced, but {others[0]} would still be worked out by bayesvel's "
@@ -110,7 +111,7 @@ def _check_sizes(values: Mapping[str, np.ndarray], free: Mapping[str, Sized]) ->
             raise InputError(f"the trace's {name!r} has another size, so it is not of this model")
 
 
-def _free_draws(builder: Builder, model: pm.Model, trace: object) -> dict[str, np.ndarray]:
+def _free_draws(problem: Problem, model: pm.Model, trace: object) -> dict[str, np.ndarray]:
     """As (chain, draw, ...). Another model's trace is refused before anything is compiled."""
     posterior, names = getattr(trace, "posterior", None), [x.name for x in model.free_RVs]
     if posterior is None:
@@ -118,16 +119,16 @@ def _free_draws(builder: Builder, model: pm.Model, trace: object) -> dict[str, n
     if missing := [name for name in names if name not in posterior]:
         raise InputError(f"the trace has no {missing[0]!r}, so it is not of this model")
     values = {name: posterior[name].transpose("chain", "draw", ...).to_numpy() for name in names}
-    _check_sizes(values, builder.free)
+    _check_sizes(values, problem.model.unknowns)
     if (count := posterior.sizes["draw"]) < _FEWEST_DRAWS:
         raise InputError(f"the trace has {count} draws a chain, and needs {_FEWEST_DRAWS} or more")
     return values
 
 
 def _from_trace(
-    builder: Builder, model: pm.Model, trace: object, rng: np.random.Generator
+    problem: Problem, model: pm.Model, trace: object, rng: np.random.Generator
 ) -> Candidate:
-    values, density = _free_draws(builder, model, trace), Density(builder, model)
+    values, density = _free_draws(problem, model, trace), compile_density(problem, model)
     _check_sizes(values, density.free)  # which also knows the user's own variables
     shape = next(iter(values.values())).shape[:2]
     with np.errstate(all="ignore"):
@@ -142,16 +143,17 @@ def _from_trace(
     )
     statistics = {str(name): x.to_numpy() for name, x in stated.items()}
     density.start = points[log_density.argmax()]
-    candidate = Candidate(density, find_peaks(density, rng, thorough=False)[0])
+    candidate = find_candidates(problem, density, rng, thorough=False)[0]
+    candidate.rng = rng
     chains = Chains(points.reshape(*shape, -1), statistics | {"lp": log_density.reshape(shape)})
-    candidate.keep(chains, rng)
+    candidate.keep(chains)
     return candidate
 
 
 def fit_built(model: pm.Model, trace: object, options: Mapping[str, object], run: Run) -> Result:
     drop_repeats(model.observed_RVs)  # one from pm.do would otherwise count its picks twice
-    builder = _builder_of(model, options)
-    _refuse_mixed_physics(builder, model)
+    problem = _problem_of(model, options)
+    _refuse_mixed_physics(problem, model)
     if trace is not None and "draws" in options:
         raise InputError("draws cannot be given with a trace, which has its own")
     discrete = [each.name for each in model.free_RVs if not each.dtype.startswith("float")]
@@ -160,14 +162,14 @@ def fit_built(model: pm.Model, trace: object, options: Mapping[str, object], run
             f"fit cannot sample {discrete[0]!r}, which is discrete. Sample the model with "
             "pm.sample, and give fit the trace too"
         )
-    extended, rng = _note_changes(builder, model), np.random.default_rng(builder.survey.spec.seed)
+    extended, rng = _note_changes(problem, model), np.random.default_rng(problem.survey.spec.seed)
     with one_thread():
         if trace is None:
-            posterior = infer_one(Density(builder, model), rng, run)
+            posterior = infer_one(problem, compile_density(problem, model), rng, run)
             # That run is of a model built anew, which would have our own physics.
             alone = picks_alone(posterior.main, rng, run) if has_our_physics(model) else {}
         else:
-            posterior, alone = weighed([_from_trace(builder, model, trace, rng)], [], rng), {}
+            posterior, alone = weighed([_from_trace(problem, model, trace, rng)], [], rng), {}
         result = assemble(posterior, alone, rng, whole=True)
     result._record["extended"] = extended
     if discrete:  # bridge sampling needs a density

@@ -9,8 +9,10 @@ from bayesvel.core.compat import import_arviz
 from bayesvel.core.errors import InputError
 from bayesvel.core.machine import Run, one_thread, signs_of_life
 from bayesvel.core.units import LENGTH
-from bayesvel.model.describe import describe, make_guesses
+from bayesvel.model.checks import checked_guesses, unused_columns
 from bayesvel.model.guess import Guesses
+from bayesvel.model.layering import first_choice
+from bayesvel.model.problem import Problem
 from bayesvel.picks import Picks
 from bayesvel.result import record
 from bayesvel.result.baselines import find_baselines
@@ -32,9 +34,8 @@ def _watched() -> bool:
 
 
 def _ready(picks: Picks, spec: Spec) -> Guesses:
-    """Refuse what cannot be fitted, and only then begin the slow imports."""
-    guesses = make_guesses(make_survey(picks, spec))
-    describe(guesses)
+    """Refuse bad files and options, and only then begin the slow imports."""
+    guesses = checked_guesses(make_survey(picks, spec))
     for notice in (each for each in guesses.survey.notices if each.code == "shots-off-ground"):
         print(printable(notice.message), file=sys.stderr, flush=True)  # such a fit may be long
     import_arviz()
@@ -120,6 +121,17 @@ def build(source: Any, *, candidate: int | str | None = None, **options: Any) ->
     return build_candidate(guesses, candidate)
 
 
+def _classical_problem(guesses: Guesses) -> Problem:
+    """Its model is built only if the estimates depend on it, since that takes a slow import."""
+    survey = guesses.survey
+    if survey.horizons or survey.spec.priors or survey.spec.dip:
+        import_arviz()
+        from bayesvel.model.build import build_model
+
+        return build_model(guesses)
+    return Problem(guesses, first_choice(guesses), notices=unused_columns(survey))
+
+
 def classical_summary(source: Any, **options: Any) -> dict[str, Any]:
     """What `bayesvel classical` prints."""
     picks, spec = read_input(source, options)
@@ -127,8 +139,8 @@ def classical_summary(source: Any, **options: Any) -> dict[str, Any]:
         from bayesvel.lateral import classical_lateral
 
         return classical_lateral(picks, spec)
-    guesses = make_guesses(make_survey(picks, spec))
-    problem = describe(guesses)
+    guesses = checked_guesses(make_survey(picks, spec))
+    problem = _classical_problem(guesses)
     notices, _ = problem.remarks()
     remarks = [notice.message for notice in guesses.survey.notices if notice not in notices]
     found, units = find_baselines(guesses, stack=problem.stack), guesses.survey.units

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from bayesvel.core.names import Key
-from bayesvel.inference.candidate import Candidate
+from bayesvel.core.names import Draws, Key
 from bayesvel.model.layering import Layering
-from bayesvel.model.problem import Draws
+from bayesvel.result.candidate import Candidate
 from bayesvel.result.posterior import stretched
 
 _AT_BASE = "depth", "elevation", "dip", "depth_at_shot"

@@ -10,34 +10,40 @@ from dataclasses import replace
 import numpy as np
 
 from bayesvel.core.machine import Run
-from bayesvel.inference.candidate import Candidate
+from bayesvel.core.names import Draws
 from bayesvel.inference.density import Density
 from bayesvel.inference.evidence import Evidence
-from bayesvel.inference.peaks import find_peaks
-from bayesvel.inference.splitting import split
 from bayesvel.model.build import build_model
-from bayesvel.model.describe import describe, first_choice, with_hosts
 from bayesvel.model.guess import Guesses
-from bayesvel.model.layering import Choice, Layering, find_layering
-from bayesvel.model.priors.layers import order_matters
-from bayesvel.model.problem import Draws
+from bayesvel.model.layering import (
+    Choice,
+    Layering,
+    find_layering,
+    first_choice,
+    order_matters,
+    with_hosts,
+)
+from bayesvel.model.problem import Problem
+from bayesvel.result.candidate import Candidate, compile_density, find_candidates
 from bayesvel.result.diagnostics.knowledge import in_doubt, statements
-from bayesvel.result.posterior import NEGLIGIBLE, Posterior, weighty
+from bayesvel.result.posterior import Posterior, weighty
 from bayesvel.workflow.mixture import comparable, mixed_draws
 
 _PLAUSIBLE = 6.0  # how far a rough log evidence may trail the best and still be sampled
 _MOST_CANDIDATES = 8
-_MOST_SPLITS = 3
 _MOST_ADDED = 3  # layers that `auto` may add
 _LAYER_PENALTY = math.log(2)  # each added layer halves the prior probability
-_HOPELESS, _FAR_APART, _APART_ALONE = 1.03, 1.1, 1.2  # R-hats
+_SPARE_LAYER_RUNS = 3  # that a model with more layers than needed gets,
+_SPARE_LAYER_RHAT = 1.03  # and the R-hat that it must then reach
+_PICKS_ALONE_RHAT = 1.2
 _CLEAR = math.log(10)
 
 
 def _candidates(
-    density: Density, rng: np.random.Generator, thorough: bool = True
+    guesses: Guesses, choice: Choice, rng: np.random.Generator, thorough: bool
 ) -> list[Candidate]:
-    return [Candidate(density, peak) for peak in find_peaks(density, rng, thorough)]
+    problem = build_model(guesses, choice)
+    return find_candidates(problem, compile_density(problem), rng, thorough)
 
 
 def _score(candidate: Candidate) -> float:
@@ -60,8 +66,7 @@ def _over_hosts(guesses: Guesses, choice: Choice, rng: np.random.Generator) -> l
     def score(hosts: dict[str, int]) -> float:
         key = tuple(hosts.values())
         if key not in tried:
-            builder = build_model(describe(guesses, replace(choice, hosts=hosts)))
-            tried[key] = _candidates(Density(builder), rng, thorough=not tried)
+            tried[key] = _candidates(guesses, replace(choice, hosts=hosts), rng, thorough=not tried)
         return _total(tried[key])
 
     best, losses = dict(choice.hosts), {}
@@ -167,24 +172,6 @@ def _main(candidates: list[Candidate]) -> Candidate:
     return max(next(g for g in groups.values() if _total(g) > best - _CLEAR), key=_score)
 
 
-def _parts(candidate: Candidate) -> list[Candidate]:
-    divisible = candidate.torn and len(candidate.density.sides) < _MOST_SPLITS
-    return split(candidate) if divisible else []
-
-
-def _settle(candidate: Candidate, rng: np.random.Generator, run: Run) -> list[Candidate]:
-    """Sample until it converges; or return its parts, if its chains keep to separate peaks."""
-    if not (parts := _parts(candidate) if candidate.convergence.rhat > _FAR_APART else []):
-        candidate.try_harder(rng, run, patient=False)
-    if not (parts := parts or _parts(candidate)):
-        candidate.try_harder(rng, run)
-        return [candidate]
-    for part in parts:
-        part.sample(rng, run)
-    weighted = zip(parts, _weights(parts), strict=True)
-    return [part for part, weight in weighted if weight > NEGLIGIBLE / 4]
-
-
 def _weighty(candidates: list[Candidate]) -> list[Candidate]:
     if len(candidates) == 1:  # which spares working out its evidence twice
         return candidates
@@ -193,14 +180,11 @@ def _weighty(candidates: list[Candidate]) -> list[Candidate]:
 
 def _settled(candidates: list[Candidate], rng: np.random.Generator, run: Run) -> list[Candidate]:
     """Each that matters in turn, since the weights change as they are sampled."""
-    tried: list[Candidate] = []
-    while True:
-        waiting = [candidate for candidate in _weighty(candidates) if candidate not in tried]
-        if not waiting:
-            return _distinct(candidates)
-        tried.append(waiting[0])
-        at = candidates.index(waiting[0])
-        candidates = [*candidates[:at], *_settle(waiting[0], rng, run), *candidates[at + 1 :]]
+    finished: list[Candidate] = []
+    while waiting := [each for each in _weighty(candidates) if each not in finished]:
+        waiting[0].sampler.run_on(rng, run)
+        finished.append(waiting[0])
+    return _distinct(candidates)
 
 
 def weighed(
@@ -227,17 +211,20 @@ def infer(guesses: Guesses, rng: np.random.Generator, run: Run) -> Posterior:
         candidates = _add_layers(guesses, candidates, rng, run)
         # More layers than the picks need can be too hard to sample, and only widen the average.
         needed = _main(candidates).layers
-        doubtful = [c for c in candidates if c.layers > needed and c.convergence.rhat > _HOPELESS]
+        doubtful = [
+            c for c in candidates if c.layers > needed and c.convergence.rhat > _SPARE_LAYER_RHAT
+        ]
         for candidate in doubtful:
-            candidate.try_harder(rng, run, patient=False)
-        dropped = [c for c in doubtful if c.convergence.rhat > _HOPELESS]
+            candidate.sampler.run_on(rng, run, _SPARE_LAYER_RUNS)
+        dropped = [c for c in doubtful if c.convergence.rhat > _SPARE_LAYER_RHAT]
         candidates = [c for c in candidates if c not in dropped]
     return weighed(_settled(candidates, rng, run), dropped, rng)
 
 
-def infer_one(density: Density, rng: np.random.Generator, run: Run) -> Posterior:
+def infer_one(problem: Problem, density: Density, rng: np.random.Generator, run: Run) -> Posterior:
     """With its layers and hosts as they are."""
-    return weighed(_settled(_sampled(_candidates(density, rng), rng, run), rng, run), [], rng)
+    candidates = _sampled(find_candidates(problem, density, rng), rng, run)
+    return weighed(_settled(candidates, rng, run), [], rng)
 
 
 def picks_alone(main: Candidate, rng: np.random.Generator, run: Run) -> Draws:
@@ -248,9 +235,9 @@ def picks_alone(main: Candidate, rng: np.random.Generator, run: Run) -> Draws:
     if not any(in_doubt(statement, main.elements) for statement in statements(problem)):
         return {}
     guesses = replace(problem.guesses, survey=replace(problem.survey, alone=True))
-    alone = _candidates(Density(build_model(describe(guesses, main.choice))), rng, False)[0]
+    alone = _candidates(guesses, main.choice, rng, thorough=False)[0]
     alone.sample(rng, run)
-    return alone.elements if alone.convergence.rhat < _APART_ALONE else {}
+    return alone.elements if alone.convergence.rhat < _PICKS_ALONE_RHAT else {}
 
 
 def has_alternatives(guesses: Guesses) -> bool:

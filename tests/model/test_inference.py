@@ -20,13 +20,8 @@ from support import MODELS, codes, density_of, fit_uniform, hyperbola, model_fil
 import bayesvel as bv
 from bayesvel import classical
 from bayesvel.core.cache import compile_cached
-from bayesvel.core.machine import Run
 from bayesvel.inference import compiled
-from bayesvel.inference.candidate import Candidate
-from bayesvel.inference.density import Side
-from bayesvel.inference.peaks import find_peaks
-from bayesvel.inference.splitting import split
-from bayesvel.model.describe import make_guesses
+from bayesvel.model.checks import make_guesses
 from bayesvel.model.roughness import scatter
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.survey import make_survey
@@ -246,30 +241,6 @@ def test_a_bad_cache_costs_only_a_recompile(tmp_path, monkeypatch, damage):
         file.write_bytes(file.read_bytes()[:-50])
     assert loaded("other" if damage == "edited" else "first") == (damage in ("none", "unwritable"))
     assert any(folder.glob("*/*.nbc")) == (damage != "unwritable")
-
-
-def test_splitting_a_posterior_keeps_its_evidence_and_each_peaks_share():
-    picks = reflections([900], [20], {1: np.arange(2.0, 60, 2)}, 2e-4)
-    density, rng = density_of(picks, ground="uniform"), np.random.default_rng(0)
-    whole = Candidate(density, find_peaks(density, rng)[0])
-    whole.sample(rng, Run())
-    assert not split(whole)
-    # Two sides that cut the velocity where a quarter of it lies below.
-    k = [unknown.key.name for unknown in density.unknowns].index("velocity")
-    draws = whole.chains.points[..., k]
-    weights, shares = np.eye(density.size)[k] * 6 / draws.std(), []
-    for sign in (1, -1):
-        side = Side(sign * weights, -sign * weights[k] * np.quantile(draws, 0.25))
-        part = Candidate(density.on(side), find_peaks(density.on(side), rng, thorough=False)[0])
-        part.sample(rng, Run())
-        shares.append(np.exp(part.evidence.log - whole.evidence.log))
-    assert shares == pytest.approx([0.26, 0.74], abs=0.12)
-    # Chains that keep to two places are parted between them.
-    points = whole.chains.points.copy()
-    points[0, :, k] += 15 * draws.std()
-    whole.chains = whole.chains._replace(points=points)
-    centres = sorted(part.peak.centre[k] for part in split(whole))
-    assert centres == pytest.approx(draws.mean() + np.array([0, 15]) * draws.std(), abs=draws.std())
 
 
 def test_late_picks_at_both_ends_are_the_odd_ones():

@@ -25,11 +25,9 @@ def line(kind, seed):
 def peak(kind, columns, order=slice(None)):
     picks = pd.DataFrame(columns).iloc[order]
     density = density_of(picks, model=kind)
-    found, units = (
-        find_peaks(density, np.random.default_rng(0), False)[0],
-        density.builder.survey.units,
-    )
-    depth = density.values(found.centre)["depth"][0] * units.size((1, 0))
+    found = find_peaks(density, np.random.default_rng(0), False)[0]
+    units = density.model.units
+    depth = density.values(found.centre, ["depth"])["depth"][0] * units.size((1, 0))
     return found.log_density - len(picks) * np.log(units.size((0, 1))), depth
 
 

@@ -5,14 +5,17 @@ from support import FEW, MODELS, codes, fit_uniform, model_file, near, reflectio
 
 import bayesvel as bv
 from bayesvel import classical
+from bayesvel.core.names import NOISE
 
 
 def assert_converged(result):
+    """The manual's limits, worked out from the summary."""
     rows = [r for r in result.to_dict()["parameters"] if r["rhat"] is not None]
     assert result.converged
-    assert max(r["rhat"] for r in rows) <= 1.01
-    assert min(r["ess"] for r in rows) >= 400
-    assert not result.trace.sample_stats["diverging"].any()
+    for each in rows:
+        most_rhat, least_ess = (1.05, 100) if each["name"] in NOISE else (1.01, 400)
+        assert each["rhat"] <= most_rhat and min(each["ess"], each["ess_tail"]) >= least_ess
+    assert result.trace.sample_stats["diverging"].mean() <= 0.001
 
 
 def test_the_aquifer_is_10_m_thick_where_dix_makes_it_17(example):

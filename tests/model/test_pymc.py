@@ -13,7 +13,7 @@ from pytensor.compile import Mode
 from pytensor.graph.traversal import ancestors
 from scipy.special import logsumexp
 from scipy.stats import qmc
-from support import FEW, density_of, evaluated, fit_uniform, model_file, reflections, row
+from support import FEW, density_of, evaluated, fit_uniform, hyperbola, model_file, reflections, row
 
 import bayesvel as bv
 from bayesvel import forward
@@ -45,7 +45,6 @@ def test_it_reads_as_the_physics_and_runs_on_the_public_operators():
     assert [variable.name for variable in model.observed_RVs] == ["time"] and not model.potentials
     assert {"velocity", "thickness", "time_zero", "bedding"} <= {x.name for x in model.free_RVs}
     assert model.named_vars_to_dims["velocity"] == ("layer",)
-    assert "distance_scale ~ Normal(1, 0.003)" in str(model)
     assert "FlatRay" in ops(model["time"]) & ops(forward.reflection_time([1.0], [1.0], [1.0]))
     graph = pm.model_to_graphviz(model).source
     edges = (
@@ -57,6 +56,28 @@ def test_it_reads_as_the_physics_and_runs_on_the_public_operators():
     )
     assert all(edge in graph for edge in edges)
     assert "thickness\n~\nLogUniform" in graph and "time\n~\nCorrelatedErrors" in graph
+
+
+def test_printing_it_shows_the_numbers_of_each_prior():
+    priors = {"R2": {"thickness": "10 ± 0.5 m"}, "anisotropy": "0.05 to 0.15"}
+    lines = str(bv.build(model_file("aquifer"), priors=priors)).splitlines()
+    printed = {name.strip(): prior for name, _, prior in (line.partition(" ~ ") for line in lines)}
+    assert printed["distance_scale"] == "Normal(1, 0.003)"
+    assert printed["stated_anisotropy"] == "Uniform(0.05, 0.15)"
+    assert printed["velocity"].startswith("R1: LogUniform(0.05, 14); R2: the one above * Log")
+    assert printed["thickness"].startswith("R1: velocity * LogUniform(")
+    assert printed["thickness"].endswith("R2: Normal(10, 0.5)")
+    assert printed["bedding"] == "Normal(0, 0.09), from 0 to 0.54"
+    assert "median=" in printed["layer_gradient"]
+
+
+def test_a_target_beside_the_line_can_have_the_depth_that_is_stated():
+    picks = hyperbola(np.linspace(-1.5, 1.5, 41), depth=1.0, y=0.5)
+    options = {"model": "diffraction", "separation": 0, "out_of_plane": True, **PLAIN}
+    model = bv.build(picks, priors={"depth": "1 ± 0.05 m"}, **options)
+    distance, velocity = np.array([np.hypot(1.0, 0.5)]), np.array([0.1])
+    log_prior = pm.logp(model["extra_path"], distance, warn_rvs=False)
+    assert np.isfinite(evaluated(model, [log_prior], {"common_velocity": velocity}))
 
 
 @pytest.mark.parametrize(

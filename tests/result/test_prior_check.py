@@ -5,8 +5,9 @@ import pytest
 from support import FEW, model_file
 
 import bayesvel as bv
-from bayesvel.inference.density import TIMES, Density
+from bayesvel.inference.density import Density
 from bayesvel.result import predictions
+from bayesvel.result.candidate import TIMES
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning:bayesvel")
@@ -14,9 +15,9 @@ def test_impossible_earths_among_the_prior_draws_are_left_out_in_silence(monkeyp
     """Planes that nearly stand on end give such times, in one fit of fifty."""
     values, from_priors = Density.values, predictions.from_priors
 
-    def mostly_impossible(density, points, names=None):
+    def mostly_impossible(density, points, names):
         found = values(density, points, names)
-        if names:
+        if TIMES in names:
             found[TIMES][:400] = -np.inf
             found["lateral_variation_amounts"][:400, 0] = [np.inf, -np.inf] * 200
         return found

@@ -5,7 +5,8 @@ import pytest
 from support import MODELS, ROOT
 
 import bayesvel as bv
-from bayesvel.model.describe import describe, make_guesses
+from bayesvel.model.build import build_model
+from bayesvel.model.checks import make_guesses
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.survey import make_survey
 
@@ -13,7 +14,7 @@ LINE = ROOT / "tests/data/faults/borehole_line.sgt"
 
 
 def problem(source=LINE, **options):
-    return describe(make_guesses(make_survey(*read_input(source, options))))
+    return build_model(make_guesses(make_survey(*read_input(source, options))))
 
 
 def written(tmp_path, text):
@@ -105,7 +106,7 @@ def test_a_model_file_finds_them_beside_itself_and_keeps_its_other_priors(tmp_pa
 
 def test_a_target_has_one_depth_and_its_borehole_is_near_it():
     model, holes = MODELS / "fraser/model.toml", {"of": "D", "depth_m": 53}
-    label = next(iter(problem(model).profiles))
+    label = next(iter(problem(model).survey.labels("diffraction")))
     for x, cause in (([0, 5], "one target"), ([5000], "far from")):
         with pytest.raises(bv.InputError, match=cause):
             bv.fit(model, boreholes=pd.DataFrame(holes | {"of": label, "x_m": x}))

@@ -9,7 +9,7 @@ from bayesvel.core.errors import Notice
 from bayesvel.core.names import Key
 from bayesvel.core.units import LIGHT_SPEED, VELOCITY
 from bayesvel.model.guess import Guesses, line
-from bayesvel.model.priors.acquisition import sampled_terms
+from bayesvel.model.timing import sampled_terms
 from bayesvel.result.diagnostics.findings import Findings, listed
 from bayesvel.result.diagnostics.shapes import event_flags, without_spikes, wrong_kinds
 from bayesvel.survey.beliefs import VELOCITY_RANGE

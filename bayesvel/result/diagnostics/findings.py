@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesvel.core.names import Key
+from bayesvel.core.names import Draws, Key
 from bayesvel.model.guess import Guesses
-from bayesvel.model.problem import Draws
 from bayesvel.result.posterior import Posterior
 from bayesvel.survey.survey import Survey
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesvel.core.errors import Notice
-from bayesvel.core.names import DIMENSIONS, Key
-from bayesvel.model.problem import Draws, Problem, Statement
+from bayesvel.core.names import DIMENSIONS, Draws, Key
+from bayesvel.model.problem import Problem, Statement
 from bayesvel.result.diagnostics.findings import Findings
 from bayesvel.result.record import quantiles
 from bayesvel.survey.beliefs import MEASURED

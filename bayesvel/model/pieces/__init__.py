@@ -1,1 +1,0 @@
-"""Functions that add each part's named variables to a PyMC model. Metres and seconds."""
