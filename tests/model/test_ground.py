@@ -130,11 +130,13 @@ def test_ice_is_more_even_than_ground_of_its_velocity():
 
 
 @pytest.mark.long
-def test_the_reflection_of_the_field_gather_alone_is_wide_enough_to_meet_all_events(example):
-    """Its time zero and offsets are wrong by more than the default allows for."""
+@pytest.mark.xfail(
+    strict=True, reason="time zero and offsets are farther out than the priors allow"
+)
+def test_the_reflection_of_the_field_gather_alone_holds_the_depth_from_all_events(example):
     alone = bv.fit(MODELS / "warr" / "model.toml", events="R1", seed=1)
     assert width(alone) > 2 * width(example("warr"))
-    assert row(alone, "depth", "R1")["upper"] > row(example("warr"), "depth", "R1")["lower"]
+    assert holds(alone, "depth", "R1", row(example("warr"), "depth", "R1")["median"])
 
 
 @pytest.mark.long

@@ -171,7 +171,8 @@ def test_blocky_scree_gives_a_possible_section_and_a_wide_band(lines):
     section = result.section().set_index("x").loc[line.x]
     assert result.draws("depth_at_station").min() > 0
     assert section["median"].between(0.8, 4).all()  # the truth is 1 to 3 m
-    assert np.mean((section["lower"] < line.depth) & (line.depth < section["upper"])) > 0.6
+    held = (section["lower"] < line.depth) & (line.depth < section["upper"])
+    assert held.mean() >= 0.85
 
 
 @pytest.mark.long
@@ -189,9 +190,7 @@ def test_named_head_waves_give_two_interfaces(trace):
         ]
     )
     result = bv.fit(picks, relief=True, seed=1)
-    # A direct wave so long walls off rising gradients, and a few draws may diverge there.
-    sampler = result.to_dict()["sampler"]
-    assert sampler["rhat"] < 1.05 and sampler["divergences"] < 0.02 * sampler["draws"]
+    assert result.converged
     assert near(result, "velocity", "half-space", 3000)
     for (_, own), level in zip(result.section().groupby("of"), interfaces, strict=True):
         truth = level(own["x"]) - ground(own["x"])

@@ -119,7 +119,7 @@ def test_raised_antennas_make_a_hyperbola_faster_by_their_share(height, speed, i
 
 @pytest.mark.long
 def test_geophones_own_delays_leave_the_band_holding():
-    result = bv.fit(FAULTS / "relief_statics.csv", relief=True, seed=1, draws=FEW)
+    result = bv.fit(FAULTS / "relief_statics.csv", relief=True, seed=1)
     section = result.section().merge(pd.read_csv(FAULTS / "relief_truth.csv"))
     assert section["depth"].between(section["lower"], section["upper"]).sum() >= 45
-    assert codes(result) <= {"not-converged"}
+    assert result.converged and not codes(result)
