@@ -59,7 +59,7 @@ class TiedRV(DependentRV):
     def structure(self) -> str:
         return f"tied {self.step} {self.links}"
 
-    def _given(self, values: Tensor, parameters: _Parameters) -> Marginal:
+    def _with_raised_bounds(self, values: Tensor, parameters: _Parameters) -> Marginal:
         """The marginals, with the lower bounds that these values of the other elements set."""
         marginal = from_table(parameters.table)
         if not self.links:
@@ -73,18 +73,18 @@ class TiedRV(DependentRV):
         marginal = from_table(named.table)
         z, log_slope = marginal.bound(coordinate + named.shift, pt)
         for _ in range(self.links):  # each round settles one more link of the chain
-            raised = self._given(marginal.value(z, pt), named)
+            raised = self._with_raised_bounds(marginal.value(z, pt), named)
             z, log_slope = raised.bound(coordinate + named.shift, pt)
         return marginal.value(z, pt), (log_slope + marginal.log_stretch(z, pt)).sum(axis=-1)
 
     def to_coordinate(self, value: Tensor, parameters: Parameters) -> Tensor:
         named = _Parameters(*parameters)
-        marginal = self._given(value, named)
+        marginal = self._with_raised_bounds(value, named)
         return marginal.unbound(marginal.standard(value, pt), pt) - named.shift
 
     def log_density(self, value: Tensor, parameters: Parameters) -> Tensor:
         named = _Parameters(*parameters)
-        marginal = self._given(value, named)
+        marginal = self._with_raised_bounds(value, named)
         z = marginal.standard(value, pt)
         centre = (z - named.shift)[named.previous] + named.shift
         low, t, high = ((x - centre) / self.step for x in (marginal.lower, z, marginal.upper))
@@ -114,9 +114,11 @@ class TiedRV(DependentRV):
 
 @dataclass
 class Tied:
-    """Where an element is `tied`, its z is Student's t about that of the one before, on the scale
-    of `step`. Each value exceeds every other one times `ratio[own, other]`, and `links` is the
-    longest chain of such elements. `shift` is as in `Shifted`.
+    """Values that are sampled at z less `shift`.
+
+    Where an element is `tied`, that coordinate is Student's t about the one before, on the scale of
+    `step`. Each value exceeds every other one times `ratio[own, other]`, and `links` is the longest
+    chain of such elements.
     """
 
     shift: Tensor

@@ -24,9 +24,10 @@ _MOST_LEARNT = 1000  # draws to which a whitening is fitted
 _ACCEPTANCE_RATES = 0.8, 0.9, 0.96, 0.99  # each is tried if the one before diverged
 _MOST_RUNS = 8
 _STILL_WARMING_UP = 1.05  # an R-hat above which the draws so far are not kept
-_STUCK = 1.3  # an R-hat that ends the attempt if two runs in a row exceed it
+_STUCK = 1.3  # an R-hat that ends the attempt if two further runs in a row exceed it
 # Gradients times the cost of one, in observations: a few minutes of one core. It is not in
-# seconds, so that a seed gives the same draws whatever else the machine does.
+# seconds, so that a seed gives the same draws whatever else the machine does. A model that is too
+# large for it gets `_MOST_RUNS` times its first run.
 _BUDGET = 4e8
 _GRADIENT_OVERHEAD = 400
 
@@ -67,7 +68,7 @@ class Sampler:
             finer = verdict.diverged and self._acceptance + 1 < len(_ACCEPTANCE_RATES)
             afresh = finer or max(verdict.rhat, verdict.noise.rhat) > _STILL_WARMING_UP
             length = self._chains.points.shape[1]
-            least = length if afresh else max(length / 10, 100)
+            least = length if afresh else max(length / 10, 100, self.draws or 0)
             if (affordable := self._affordable_draws()) < least:
                 return
             wanted = max(

@@ -32,7 +32,7 @@ def hyperbola_through(
 
 def to_reflections(texture: Texture, sine: np.ndarray) -> tuple[Tensor, Tensor]:
     """The velocity and thickness that layers seem to have near a ray, over their true ones."""
-    half = pt.sqrt(texture.unsigned**2 / 4 + 1e-12)
+    half = pt.sqrt(texture.sampled_gradient**2 / 4 + 1e-12)
     tangents = typical_rays(sine)
     times = []
     for distance in map(given, tangents):

@@ -79,7 +79,7 @@ def _add_intervals(problem: Problem, labels: list[str]) -> None:
         grounds = [Ground([label], problem.beliefs.velocity, symmetric=True) for label in labels]
         texture = add_texture(problem, grounds)
         report_texture(labels, texture)
-        velocity /= texture.stretch * pt.sqrt(1 + texture.unsigned**2 / 12)  # rms over mean
+        velocity /= texture.stretch * pt.sqrt(1 + texture.sampled_gradient**2 / 12)  # rms over mean
     thickness = velocity * time / 2
     imaginary = pt.minimum(time, moment) <= 0
     report("velocity", labels, pt.switch(imaginary, np.nan, velocity))
@@ -92,7 +92,7 @@ def _add_intervals(problem: Problem, labels: list[str]) -> None:
 
 def add_datum(problem: Problem) -> None:
     survey = problem.survey
-    for label in set(survey.kinds) - set(survey.labels("reflection", "multiple")):
+    for label in sorted(set(survey.kinds) - set(survey.labels("reflection", "multiple"))):
         raise InputError(
             f"--model datum fits reflections and their peglegs, but {label!r} is a "
             f"{survey.kinds[label]} event. Name the others with --event"

@@ -9,6 +9,7 @@ from scipy.sparse import block_diag, coo_array, diags_array
 from bayesvel.core.names import DIMENSIONS, Key
 from bayesvel.core.units import TIME
 from bayesvel.distributions.marginal import lognormal, roughly
+from bayesvel.forward.kernels.noise import MOST_RATIO
 from bayesvel.forward.tensors import given, sparse_dot
 from bayesvel.model.corrections import Correction, Statics
 from bayesvel.model.noise import PICKED, Errors, picked_times
@@ -17,7 +18,7 @@ from bayesvel.model.problem import Problem
 from bayesvel.model.roughness import scatter
 from bayesvel.model.sketch import find_variation
 from bayesvel.model.timing import sampled_terms
-from bayesvel.model.variables import keep, steer, unknown
+from bayesvel.model.variables import add_sampler_hints, keep, unknown
 
 # The rms of relative slowness from place to place. It is a judgement: well under the vertical
 # variation of sonic logs, and not under that of firn cores. The field gather `warr` gives 2 %.
@@ -94,7 +95,7 @@ def _noise_in_amounts(problem: Problem, errors: Errors, modes: coo_array) -> Ten
     rough = given(np.maximum(2 - ends - 2 * (joined @ (weighted[1:] * weighted[:-1])) / energy, 0))
     steps = given(series.spacing) / shape.length
     memory = pt.exp(-steps)
-    short = 0.8 * shape.smoothing / (steps * (shape.smoothing + shape.length))
+    short = MOST_RATIO * shape.smoothing / (steps * (shape.smoothing + shape.length))
     stiffness = (1 - memory) ** 2 + memory * (rough + (1 - memory) * given(ends))
     drift = (1 - memory**2) / (stiffness * (1 + short**2 * rough))
     return white * (drift * shape.odds + 1) / (1 + shape.odds) + 1e-300
@@ -125,7 +126,7 @@ def _add_amounts(name: str, count: int, size: Tensor, estimate: Tensor, noise: T
     expected = estimate * (1 - unresolved)
     doubt = size * pt.sqrt(unresolved)
     score = pm.Normal(f"{name}_modes", -expected / doubt, size / doubt, size=(given(count),))
-    steer(score, roughly(), np.zeros(count), role="mode", local=True)
+    add_sampler_hints(score, roughly(), np.zeros(count), role="mode", local=True)
     return expected + doubt * score
 
 

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from bayesvel.distributions.marginal import Numbers, roughly
 from bayesvel.forward.line import Line
 from bayesvel.forward.tensors import given, sparse_dot
-from bayesvel.model.variables import steer
+from bayesvel.model.variables import add_sampler_hints
 
 _LEADING = 80  # cosines whose correlations with the other unknowns are worth knowing
 
@@ -46,7 +46,7 @@ def add_amplitudes(
     width = pt.sqrt((1 + variance * given(precision)) / given(1 + usual * precision))
     sampled = pm.Normal(name, 0.0, width, size=(given(wavenumber.size),))
     first = (start / usual**0.5 * (1 - 1 / (1 + usual * precision))).clip(-3, 3)
-    steer(sampled, roughly(), first, local=np.arange(wavenumber.size) >= _LEADING)
+    add_sampler_hints(sampled, roughly(), first, local=np.arange(wavenumber.size) >= _LEADING)
     return sampled * pt.sqrt(variance) / width
 
 

@@ -31,7 +31,7 @@ from bayesvel.model.unpicked import Unpicked, add_order, add_unpicked, to_reflec
 from bayesvel.model.variables import report, unknown
 from bayesvel.survey.priors import Prior
 
-# The scale of the step in log velocity across a picked interface. Tying layers together stops a
+# The scale of the step in log apparent velocity across a picked interface. Tying layers stops a
 # thin one's long tail towards zero velocity.
 _CONTRAST = 0.5
 _ORDER_EDGE = 0.03  # a velocity this far above one that it must exceed is sampled as it is
@@ -117,11 +117,13 @@ def _add_group_texture(problem: Problem) -> Texture:
     if max(counts) == 1:
         return texture
     parts = given(counts)
-    return texture._replace(gradient=texture.gradient / parts, unsigned=texture.unsigned / parts)
+    return texture._replace(
+        gradient=texture.gradient / parts, sampled_gradient=texture.sampled_gradient / parts
+    )
 
 
 def _shifts(groups: list[Group], unpicked: Unpicked | None, texture: Texture | None) -> Shifts:
-    """They are zero where a prior would not stay the same under them."""
+    """Picks fix the apparent values, so those are sampled. Only log-flat priors can be shifted."""
     sines = np.array([group.sine for group in groups])
     shiftable = np.array(
         [len(g.labels) > 1 or is_log_flat(g.velocity, g.thickness or g.velocity) for g in groups]
@@ -138,13 +140,13 @@ def _shifts(groups: list[Group], unpicked: Unpicked | None, texture: Texture | N
         return Shifts(*shifts)
     both = pt.log(texture.stretch) * given(shiftable)
     if not sines.all():
-        diving = apparent.log_velocity_to_refractions(texture.unsigned)
+        diving = apparent.log_velocity_to_refractions(texture.sampled_gradient)
         both += diving * given(shiftable & (sines == 0))
     return Shifts(*(shift - both for shift in shifts))
 
 
 def _least_ratios(problem: Problem, unpicked: Unpicked | None, texture: Texture | None) -> Tensor:
-    """The least that each group's velocity may be, over that of each other."""
+    """At [i, j], the least that group i's velocity may be over group j's; zero if it is free."""
     groups = problem.groups
     based = _based(groups)
     # These are logarithms, over the velocity of the group's first layer.
@@ -153,7 +155,7 @@ def _least_ratios(problem: Problem, unpicked: Unpicked | None, texture: Texture 
         last_layer = take(unpicked.levels, np.cumsum([len(group.labels) for group in based]) - 1)
         fastest = pt.maximum(last_layer, 0)
     if texture:
-        top, base = map(pt.log, forward.end_velocities(texture.stretch, texture.unsigned))
+        top, base = map(pt.log, forward.end_velocities(texture.stretch, texture.sampled_gradient))
         fastest += pt.maximum(top, base)
     top, last_layer, fastest = (
         _with_half_space(each, len(based), groups) for each in (top, last_layer, fastest)

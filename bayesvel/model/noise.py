@@ -18,6 +18,7 @@ from bayesvel.core.compat import random_variable
 from bayesvel.core.units import LENGTH, TIME
 from bayesvel.distributions.marginal import lognormal, loguniform, roughly
 from bayesvel.distributions.pick_errors import PickErrorsRV
+from bayesvel.forward.kernels.noise import MOST_RATIO
 from bayesvel.forward.tensors import AnyShape, given, hypot, sparse_dot
 from bayesvel.model.guess import roughness
 from bayesvel.model.pooling import pooled_differences
@@ -25,7 +26,7 @@ from bayesvel.model.priors import positive
 from bayesvel.model.problem import Problem
 from bayesvel.model.roughness import Scatter, scatter
 from bayesvel.model.series import has_sigma
-from bayesvel.model.variables import report, steer, unknown
+from bayesvel.model.variables import add_sampler_hints, report, unknown
 
 PICKED = "picked_time"
 PREDICTED = "predicted_time"
@@ -100,7 +101,7 @@ def _add_shape(problem: Problem) -> Shape:
 
 def _report_correlation(problem: Problem, shape: Shape) -> Tensor:
     """Between the errors of neighbouring picks. Returns that of a typical event."""
-    ratio = 0.8 * shape.smoothing / (shape.smoothing + shape.length)
+    ratio = MOST_RATIO * shape.smoothing / (shape.smoothing + shape.length)
     steps = given(problem.series.spacing) / shape.length
     decay = (pt.exp(-steps) - ratio * pt.exp(-steps / ratio)) / (1 - ratio)
     by_event = decay / (1 + 1 / (shape.odds * shape.odds_factors))
@@ -113,7 +114,8 @@ def _add_free_levels(
 ) -> Tensor:
     """The errors of these events, over the latest time. They are drawn towards a common size.
 
-    Picks fix how far each error is from what the one before suggests, so that is what is sampled.
+    Picks fix the new part of each error, which the one before does not predict, so that is what is
+    sampled. As in an AR(1) process, the whole is 1 / sqrt(1 - correlation²) times as large.
     """
     survey = problem.survey
     latest = survey.latest_time
@@ -121,12 +123,14 @@ def _add_free_levels(
     if odd := _odd_picks(problem):
         robust = np.log([odd.level[survey.rows[label][0]] / latest for label in labels])
     usual = roughly(math.log(_ERROR_MEDIAN), _ERROR_LOG_SD)
-    log_gain = -pt.log1p(-(correlation**2)) / 2  # of the whole error over that part
+    log_whole_over_new = -pt.log1p(-(correlation**2)) / 2
 
-    common = pm.Normal("log_common_error", math.log(_ERROR_MEDIAN) - log_gain, _ERROR_LOG_SD)
+    common = pm.Normal(
+        "log_common_error", math.log(_ERROR_MEDIAN) - log_whole_over_new, _ERROR_LOG_SD
+    )
     start = math.log(np.median([*starts.values()]) / latest)
     lone = robust[0] if len(labels) == 1 else math.nan
-    steer(common, usual, start, role="error size", robust_start=lone)
+    add_sampler_hints(common, usual, start, role="error size", robust_start=lone)
     log_level = common[None]
     if len(labels) > 1:
         spread = unknown("error_spread", _SPREAD_AMONG_EVENTS, role="error shape")
@@ -135,9 +139,11 @@ def _add_free_levels(
             "unpooled_log_error", len(labels), log_level, spread, doubt
         )
         each = np.log([starts[label] / latest for label in labels])
-        steer(unpooled, usual, each, labels=labels, role="error size", robust_start=robust)
+        add_sampler_hints(
+            unpooled, usual, each, labels=labels, role="error size", robust_start=robust
+        )
         log_level += differences
-    return hypot(pt.exp(log_level), _LEAST_ERROR) * pt.exp(log_gain)
+    return hypot(pt.exp(log_level), _LEAST_ERROR) * pt.exp(log_whole_over_new)
 
 
 def _add_levels(problem: Problem, correlation: Tensor) -> Tensor:

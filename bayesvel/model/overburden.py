@@ -20,7 +20,7 @@ from bayesvel.model.problem import PRIORS, Problem
 from bayesvel.model.profiles import Profiles, typical_sine
 from bayesvel.model.targets import Shape
 from bayesvel.model.texture import Ground, add_texture, report_ends, report_texture
-from bayesvel.model.variables import report, steer, unknown
+from bayesvel.model.variables import add_sampler_hints, report, unknown
 from bayesvel.survey.priors import Prior
 
 _VELOCITY_SPREAD = lognormal(0.05, 0.7)  # of log velocity among scatterers; a judgement
@@ -66,7 +66,9 @@ def _add_each_velocity(
             "unpooled_log_velocity", len(priors), pt.log(common) - shift, spread, _VELOCITY_DOUBT
         )
         level = math.log(start)
-        steer(unpooled, roughly(level), np.full(len(priors), level), labels=list(priors))
+        add_sampler_hints(
+            unpooled, roughly(level), np.full(len(priors), level), labels=list(priors)
+        )
         return common * pt.exp(differences)
 
     # Each has the user's prior as well, so the pull towards the common value is a further term.

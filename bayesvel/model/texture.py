@@ -86,7 +86,7 @@ class Texture(NamedTuple):
     """By ground. A term that none has is None."""
 
     gradient: Tensor  # the logarithm of base over top velocity
-    unsigned: Tensor  # the same as it is sampled
+    sampled_gradient: Tensor  # the same, or its size where the sign is another unknown
     bedding: Tensor
     anisotropy: Tensor | None
     anellipticity: Tensor | None
@@ -132,7 +132,7 @@ def _know_ends(problem: Problem, labels: Sequence[str | None], velocity: Prior) 
 
 
 def _folded(prior: Prior | Tails) -> Marginal:
-    """The prior of a gradient's size, whatever its sign."""
+    """The prior of a gradient's size, whatever its sign. Unlike `lopsided`, its peak is sharp."""
     if isinstance(prior, Prior):
         half = replace(prior, lower=0.0, upper=6 * math.hypot(prior.mean, prior.sd))
         return skewed(linear(half), 1.0, -2 * prior.mean / prior.sd**2)
@@ -164,6 +164,7 @@ def _add_gradient(problem: Problem, grounds: Sequence[Ground]) -> tuple[Tensor, 
     starts = [prior.value_at(0.5 if signs[label] else 0.6) for label, prior in priors.items()]
     sampled = unknown("layer_gradient", priors, start=starts, cause="gradient")
     score = unknown("gradient_sign", signs, start=0.0, absent=_ALWAYS_RISING, role="mode")
+    # A folded prior's rate is the log odds of falling, for each unit of the gradient's size.
     log_odds_of_falling = given([prior.rate / prior.unit for prior in priors.values()]) * sampled
     falls = (1 + pt.erf(score / np.sqrt(2))) / 2 < pt.sigmoid(log_odds_of_falling)
     return pt.atleast_1d(pt.switch(falls, -sampled, sampled)), pt.atleast_1d(sampled)
@@ -270,16 +271,16 @@ def _add_surface_delay(problem: Problem, top: Ground) -> None:
 def add_texture(problem: Problem, grounds: Sequence[Ground]) -> Texture:
     """For grounds in order from the top."""
     seismic = problem.survey.wave == "seismic"
-    gradient, unsigned = _add_gradient(problem, grounds)
+    gradient, sampled_gradient = _add_gradient(problem, grounds)
     if _is_refracted(problem, grounds[0]):
         _add_surface_delay(problem, grounds[0])
     return Texture(
         gradient,
-        unsigned,
+        sampled_gradient,
         _add_bedding(problem, grounds),
         _add_anisotropy(problem, grounds) if seismic else None,
         _add_anellipticity(problem, grounds) if seismic else None,
-        _add_blind_zone(problem, grounds, unsigned),
+        _add_blind_zone(problem, grounds, sampled_gradient),
     )
 
 

@@ -141,7 +141,7 @@ def to_reflections(
     tangents = apparent.typical_rays(np.array([each.sine for each in groups]))
     top = base = pt.exp(unpicked.levels)
     if texture:
-        top, base = forward.end_velocities(top, take(texture.unsigned, group))
+        top, base = forward.end_velocities(top, take(texture.sampled_gradient, group))
     heights = unpicked.shares[:, None] * given((group[:, None] == group_of_ray) / 2)
     thickness = given(np.ones(len(groups)))
     for _ in range(2):  # the second time with rays that suit the apparent thickness

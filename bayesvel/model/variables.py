@@ -110,7 +110,7 @@ def unknown(
 
     Args:
         priors: One that is constant is not sampled. None marks a term that this survey does not
-            have, which is not shown either. Neither changes the code that is compiled.
+            have, which is not shown either. With no `dependence`, neither compiles anything anew.
         start: Where the search for the peak begins; by default at the prior's centre.
         absent: The value at which such a term changes nothing.
         dimension: Needed unless it is a pure number or in the table of quantities.
@@ -138,6 +138,7 @@ def unknown(
     present = [label for label in labels if by_label[label]]
     free = [element.key.of for element in elements if not element.marginal.fixed]
     shown = present if name in DIMENSIONS else free
+    # If only some of what is shown is sampled, `name` is a Deterministic of the random variable.
     variable = name if shown == free else f"free_{name}"
     scalar = labels == [None] and not dependence
 
@@ -221,14 +222,14 @@ def _in_print(
         if isinstance(dependence, Shifted) and any(dependence.timed[k : k + 1]):
             prior = f"velocity * {element.marginal.in_units_of(units.size(TIME))}"
         if isinstance(dependence, Tied) and dependence.tied[k]:
-            prior = f"the one above * LogStudentT(0, {dependence.step}), within {prior}"
+            prior = f"about the one above * LogStudentT(0, {dependence.step}), within {prior}"
         labels_of.setdefault(prior, []).append(element.key.of)
     if len(labels_of) == 1:
         return next(iter(labels_of))
     return "; ".join(f"{', '.join(map(str, of))}: {prior}" for prior, of in labels_of.items())
 
 
-def steer(
+def add_sampler_hints(
     variable: Tensor,
     roughly: Marginal,
     start: ArrayLike,

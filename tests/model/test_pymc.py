@@ -64,7 +64,7 @@ def test_printing_it_shows_the_numbers_of_each_prior():
     printed = {name.strip(): prior for name, _, prior in (line.partition(" ~ ") for line in lines)}
     assert printed["distance_scale"] == "Normal(1, 0.003)"
     assert printed["stated_anisotropy"] == "Uniform(0.05, 0.15)"
-    assert printed["velocity"].startswith("R1: LogUniform(0.05, 14); R2: the one above * Log")
+    assert printed["velocity"].startswith("R1: LogUniform(0.05, 14); R2: about the one above")
     assert printed["thickness"].startswith("R1: velocity * LogUniform(")
     assert printed["thickness"].endswith("R2: Normal(10, 0.5)")
     assert printed["bedding"] == "Normal(0, 0.09), from 0 to 0.54"

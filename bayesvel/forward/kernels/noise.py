@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from bayesvel.forward.kernels.jit import Derivatives, Kernel
 
 BLUNDER_SIZE = 8.0  # the scale of a blunder, in errors of a sound pick's prediction
-_MOST_RATIO = 0.8  # of l to L; the covariance cancels badly as they meet
+MOST_RATIO = 0.8  # of l to L; the covariance cancels badly as they meet
 _STUDENT_PEAK = math.gamma(4) / (math.gamma(3.5) * math.sqrt(5 * math.pi))  # 7 degrees of freedom
 COMMON = 4  # parameters shared by all events
 
@@ -36,7 +36,7 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
     residual, sigma, gaps = each[0], each[1], each[2]
     picks, events = event.size, (shared.size - COMMON) // 2
     length, smooth, rate = shared[1], shared[2], shared[3]
-    ratio = _MOST_RATIO * smooth / (smooth + length)
+    ratio = MOST_RATIO * smooth / (smooth + length)
     by_shared, by_residual = np.zeros(shared.size), np.empty(picks)
     values, steps = np.empty(1 + 3 * picks), np.empty((picks, 12))
     checks = values[1:]
@@ -122,7 +122,7 @@ def pick_errors(shared: np.ndarray, each: np.ndarray, event: np.ndarray) -> Deri
             by_shared[own_level] += level / shared[own_level]
             by_shared[own_odds] += by_odds * shared[0]
             c1 = c2 = level = 0.0
-    by_ratio = (by_ratio + decay2 / (length * ratio**2)) * _MOST_RATIO / (smooth + length) ** 2
+    by_ratio = (by_ratio + decay2 / (length * ratio**2)) * MOST_RATIO / (smooth + length) ** 2
     by_shared[1] = (decay1 + decay2 / ratio) / length**2 - by_ratio * smooth
     by_shared[2] = by_ratio * length
     if rate > 0:
@@ -145,7 +145,7 @@ def draw_errors(
     """Errors for a sigma of 1, from the same predictions. `shared` has a row for each draw."""
     odds, length, smooth, rate = shared.T[:COMMON]
     levels, factors = np.split(shared.T[COMMON:], 2)
-    ratio, shape = _MOST_RATIO * smooth / (smooth + length), (gaps.size, len(shared))
+    ratio, shape = MOST_RATIO * smooth / (smooth + length), (gaps.size, len(shared))
     sound = np.where(rate > 0, rng.standard_t(7, shape) * (5 / 7) ** 0.5, rng.normal(size=shape))
     miss = np.where(rng.random(shape) < rate, BLUNDER_SIZE * rng.standard_cauchy(shape), sound)
     good = (1 - rate) * _STUDENT_PEAK / (1 + miss**2 / 5) ** 4
