@@ -80,8 +80,9 @@ def test_even_soil_is_held_and_its_doubt_is_not_put_down_to_the_picks():
     picked = 2 * depth / velocity + result.draws("time_zero")[0, 0].item()
     converted = bv.derived.time_to_depth(result, [picked])[0, 0, 0]
     assert converted.item() == pytest.approx(depth, rel=0.01)
-    deep = bv.derived.depth_table(result, [30])["velocity_median_m/s"].item()
-    assert deep == pytest.approx(row(result, "velocity", "half-space")["median"])
+    # Below the deepest ray the rock keeps the velocity that it has there.
+    deep = bv.derived.depth_table(result, [60])["velocity_median_m/s"].item()
+    assert deep == pytest.approx(row(result, "velocity_base", "half-space")["median"])
 
 
 def test_a_water_table_that_reflections_may_hide_is_named_with_its_size():
