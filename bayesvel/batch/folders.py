@@ -56,7 +56,7 @@ def _ours(folder: Path) -> set[str]:
     """The files that are as a batch wrote them."""
     stamp = read_json(folder / STAMP)
     ours = unchanged(folder, stamp.get("files", {})) | unchanged(folder, stamp.get("earlier", {}))
-    return ours | ({pages.REPORT} if pages.is_unchanged(folder / pages.REPORT) else set())
+    return ours | pages.unchanged_report(folder)
 
 
 def _altered(folder: Path) -> list[Path]:

@@ -7,7 +7,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from bayesvel.forward.tensors import given, take
 from bayesvel.model.acquisition import add_acquisition
 from bayesvel.model.arrivals import Arrivals
-from bayesvel.model.checks import check_options, unused_columns
+from bayesvel.model.checks import unused_columns
 from bayesvel.model.datum import add_datum
 from bayesvel.model.delays import add_shared_delays
 from bayesvel.model.guess import Guesses
@@ -83,11 +83,11 @@ def _add_observations(problem: Problem) -> None:
 def build_model(guesses: Guesses, choice: Choice | None = None) -> Problem:
     """For this choice of layers and hosts, or else for the simplest that the picks point to.
 
-    Its `model` is what `fit` samples, and what `build` returns.
+    The `guesses` are from `checked_guesses`. The problem's `model` is what `fit` samples, and what
+    `build` returns.
     """
     survey = guesses.survey
     problem = Problem(guesses, choice or first_choice(guesses))
-    check_options(survey)
     problem.layout.kinds = survey.events
     problem.layout.level = survey.elevation
     problem.layout.antenna_height = length_option(survey.spec, "antenna_height") or 0.0

@@ -22,14 +22,14 @@ def checked_guesses(survey: Survey) -> Guesses:
     """The same, once the layers, the options and the wording of the priors have passed."""
     guesses = make_guesses(survey)
     layering = first_choice(guesses).layering
-    check_options(survey)
+    _check_options(survey)
     beliefs = survey.beliefs()
     if not survey.horizons:  # whose labels are checked with their lines
         beliefs.refuse_other_labels({*survey.events, *(layering.labels if layering else ())})
     return guesses
 
 
-def check_options(survey: Survey) -> None:
+def _check_options(survey: Survey) -> None:
     """An option that this model would ignore is more likely a mistake than a wish."""
     spec, scatterers, layered = survey.spec, bool(survey.labels("diffraction")), is_layered(survey)
     velocities = bool(survey.labels("velocity"))

@@ -29,3 +29,8 @@ def set_aside_unsealed(file: Path) -> None:
     content = file.read_bytes() if file.is_file() else b""
     if _BODY in content and _SEAL not in content:
         set_aside(file)
+
+
+def unchanged_report(folder: Path) -> set[str]:
+    """The name of the report in this folder, if it is as it was written."""
+    return {REPORT} if is_unchanged(folder / REPORT) else set()

@@ -127,7 +127,7 @@ def own_files(folder: Path) -> set[str]:
     """The report and tables of the result in this folder that are still as they were written."""
     import h5py
 
-    ours = {pages.REPORT} if pages.is_unchanged(folder / pages.REPORT) else set()
+    ours = pages.unchanged_report(folder)
     with suppress(OSError, KeyError, ValueError), h5py.File(folder / POSTERIOR_FILE) as file:
         ours |= unchanged(folder, json.loads(file.attrs["bayesvel_tables"]))
     return ours

@@ -17,8 +17,7 @@ def named_files(*sources: Any) -> tuple[Path, ...]:
 def input_files(source: Any, options: Mapping[str, Any]) -> tuple[Path, ...]:
     """Found from the model files and options alone, without reading any picks."""
     spec = read_spec(source, options)
-    recording = spec.recording.get("file") if isinstance(spec.recording, dict) else spec.recording
-    files = named_files(source, spec.boreholes, spec.stations, recording)
+    files = named_files(source, spec.boreholes, spec.stations, spec.recording_file)
     if is_model_file(source):
         files += named_files(*beside(source, spec.picks + spec.lines))
         parts = [line for line in beside(source, spec.lines) if not read_spec(line, {}).lines]

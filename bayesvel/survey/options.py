@@ -119,6 +119,10 @@ class Spec(Reading):
     plan: Goals = Goals()
 
     @property
+    def recording_file(self) -> Any:
+        return self.recording.get("file") if isinstance(self.recording, dict) else self.recording
+
+    @property
     def cylindrical(self) -> bool:
         return self.target in ("cylinder", "pipe")
 

@@ -39,8 +39,7 @@ def aliases(picks: Picks, spec: Spec, model_file: Any = None) -> list[str]:
         return [spec.line]
     if labels := _lines(select(picks, spec)[0]):
         return labels
-    recording = spec.recording.get("file") if isinstance(spec.recording, dict) else spec.recording
-    files = [model_file, *picks.table["file"].unique(), recording]
+    files = [model_file, *picks.table["file"].unique(), spec.recording_file]
     return [Path(file).stem for file in files if file and Path(file).suffix]
 
 

@@ -87,13 +87,15 @@ def test_even_soil_is_held_and_its_doubt_is_not_put_down_to_the_picks():
 
 def test_a_water_table_that_reflections_may_hide_is_named_with_its_size():
     from bayesvel.model.build import build_model
-    from bayesvel.model.checks import make_guesses
+    from bayesvel.model.checks import checked_guesses
     from bayesvel.survey.modelfile import read_input
     from bayesvel.survey.survey import make_survey
 
     def notes(velocity):
         picks = reflections(velocity, [4, 16], {2: np.arange(1.0, 12)}, 1e-5)
-        return " ".join(build_model(make_guesses(make_survey(*read_input(picks, {})))).assumptions)
+        return " ".join(
+            build_model(checked_guesses(make_survey(*read_input(picks, {})))).assumptions
+        )
 
     # The mean velocity is 1,000 m/s and the rms one 1,166.
     assert "water table would make it. That would put it 14% shallower" in notes([400, 1600])

@@ -6,7 +6,7 @@ from support import MODELS, ROOT
 
 import bayesvel as bv
 from bayesvel.model.build import build_model
-from bayesvel.model.checks import make_guesses
+from bayesvel.model.checks import checked_guesses
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.survey import make_survey
 
@@ -14,7 +14,7 @@ LINE = ROOT / "tests/data/faults/borehole_line.sgt"
 
 
 def problem(source=LINE, **options):
-    return build_model(make_guesses(make_survey(*read_input(source, options))))
+    return build_model(checked_guesses(make_survey(*read_input(source, options))))
 
 
 def written(tmp_path, text):

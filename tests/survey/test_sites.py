@@ -10,7 +10,7 @@ from support import FEW, ROOT, row
 
 import bayesvel as bv
 from bayesvel.model.build import build_model
-from bayesvel.model.checks import make_guesses
+from bayesvel.model.checks import checked_guesses
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.survey import make_survey
 from bayesvel.workflow.fitting import classical_summary
@@ -32,7 +32,7 @@ def edit(name, old, new):
 
 
 def problem(source=FILES, **options):
-    return build_model(make_guesses(make_survey(*read_input(source, options))))
+    return build_model(checked_guesses(make_survey(*read_input(source, options))))
 
 
 def depths(source=FILES, **options):
