@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-long lint
+.PHONY: demo test lint
 
 # Set up, and invert the field radar gather.
 demo: $(VENV)/installed
@@ -10,9 +10,6 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed
 	$(BIN)/pytest -n 2 --dist loadfile
-
-test-long: $(VENV)/installed
-	$(BIN)/pytest -n 2 -m long
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

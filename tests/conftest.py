@@ -7,7 +7,6 @@ import sys
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -35,34 +34,21 @@ def _one_core_a_worker():
 
 @pytest.fixture(autouse=True, scope="session")
 def _checked_gradients():
-    """Each kind of model is rewritten in its own way, so check every one that a test compiles."""
-    from bayesvel.inference.density import Density
-    from bayesvel.inference.peaks import find_peaks
+    """Each kind of model is rewritten in its own way, so check every one that a test samples."""
+    from support import gradient_miss
 
-    checked, make = set(), Density.__init__
+    from bayesvel.inference.sampler import Sampler
 
-    def miss(density, centre, rng):
-        point = centre + rng.normal(0, 0.01, density.size)
-        gradient = density.at(point)[1]
-        way = rng.normal(size=point.size) / (1 + abs(gradient))  # every unknown counts alike
-        ahead, behind = density([point + 1e-5 * way, point - 1e-5 * way])[0]
-        return abs((ahead - behind) / 2e-5 - gradient @ way)
+    checked, start = set(), Sampler.start
 
-    def make_and_check(density, *arguments, **options):
-        make(density, *arguments, **options)
-        if density._function in checked:
-            return
-        rng = np.random.default_rng(0)
-        centres = [density.start]
-        if not density.at(density.start)[0] > -1e7:  # where rounding would swamp a difference
-            centres = [peak.centre for peak in find_peaks(density, rng, thorough=False)]
-        for centre in centres[:1]:  # a model with no peak is refused
-            checked.add(density._function)
-            misses = [miss(density, centre, rng) for _ in range(5)]
-            assert np.median(misses) < 0.01  # one may be at a kink
+    def check_and_start(sampler, *arguments):
+        if sampler.density._function not in checked:
+            checked.add(sampler.density._function)
+            assert gradient_miss(sampler.density, sampler.peak.centre) < 0.01
+        start(sampler, *arguments)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Density, "__init__", make_and_check)
+        patch.setattr(Sampler, "start", check_and_start)
         yield
 
 

@@ -53,13 +53,16 @@ def fit_uniform(source, **options):
 
 
 def codes(result):
-    """But for the warning that a thin tail gets at some seeds and not at others."""
-    return {warning.code for warning in result.warnings} - {"unsteady-interval"}
+    return {warning.code for warning in result.warnings}
 
 
-def near(result, name, of, truth, errors=3.5):
-    """Whether the truth is within a few posterior standard deviations."""
+def near(result, name, of, truth, errors=3.5, widest=None):
+    """Whether the truth is within a few posterior standard deviations.
+
+    Any truth is near a vague answer, so the deviation must be under `widest`, or a tenth of it.
+    """
     found = row(result, name, of)
+    assert found["sd"] < (abs(truth) / 10 if widest is None else widest), found
     return abs(found["median"] - truth) < errors * found["sd"]
 
 
@@ -92,3 +95,29 @@ def evaluated(model, variables, values):
     from bayesvel.core.compat import python_function
 
     return python_function([model[name] for name in values], variables)(*values.values())
+
+
+def gradient_miss(density, centre=None):
+    """How far the gradient is from differences near this point, or near the start."""
+    from bayesvel.inference.peaks import find_peaks
+
+    rng, misses = np.random.default_rng(0), []
+    if centre is None and not density.at(density.start)[0] > -1e7:  # rounding would swamp them
+        centre = find_peaks(density, rng, thorough=False)[0].centre
+    for _ in range(5):
+        point = (density.start if centre is None else centre) + rng.normal(0, 0.01, density.size)
+        gradient = density.at(point)[1]
+        way = rng.normal(size=point.size) / (1 + abs(gradient))  # every unknown counts alike
+        ahead, behind = density([point + 1e-5 * way, point - 1e-5 * way])[0]
+        misses.append(abs((ahead - behind) / 2e-5 - gradient @ way))
+    return np.median(misses)  # one may be at a kink
+
+
+def log_density_by_pymc(density, point):
+    """At a point of the sampler's, by the model's own `logp`, which compiles nothing."""
+    from pytensor.compile import Mode
+
+    model, ends = density.model, np.cumsum([len(each) for each in density.free.values()])
+    parts = zip(density.free, np.split(point, ends), strict=False)
+    values = {model.rvs_to_values[model[k]].name: x if model[k].ndim else x[0] for k, x in parts}
+    return sum(x.sum() for x in model.compile_logp(sum=False, mode=Mode("py", "merge"))(values))

@@ -11,12 +11,14 @@ import pytest
 from support import MODELS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW, LONG = pytest.mark.slow, pytest.mark.long
-MANY_MODELS = {"batch", "errors", "ground", "lateral", "planning"}
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    return [page for page in PAGES if blocks(page, language)]
 
 
 def run(*command, folder, **environment):
@@ -55,27 +57,15 @@ def test_the_excerpts_that_show_how_to_add_physics_are_the_package_s_own():
     assert [line for block in excerpts for line in block.splitlines() if line not in source] == []
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=LONG if page.stem in MANY_MODELS else SLOW)
-        for page in PAGES
-        if blocks(page, "python")
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", pages_with("python"), ids=lambda page: page.name)
 def test_python_examples(page, scratch):
     (scratch / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     run(sys.executable, "example.py", folder=scratch)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=SLOW if page.stem == "README" else LONG)
-        for page in PAGES
-        if blocks(page, "sh")
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", pages_with("sh"), ids=lambda page: page.name)
 def test_commands(page, scratch):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     script = "\n".join(line for line in lines if line.startswith("bayesvel "))
@@ -84,7 +74,7 @@ def test_commands(page, scratch):
     assert answer in run("sh", "-ec", script, folder=scratch, PATH=path)
 
 
-@LONG
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
 def test_notebooks(path, monkeypatch):
     import nbclient
@@ -96,9 +86,8 @@ def test_notebooks(path, monkeypatch):
     assert any(cell.get("outputs") for cell in notebook.cells)
 
 
-@pytest.mark.parametrize(
-    "source", [pytest.param("wheel", marks=SLOW), pytest.param("git", marks=LONG)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_fits_an_example(source, tmp_path):
     uv = shutil.which("uv", path=Path(sys.executable).parent) or pytest.skip(
         "needs uv, as make installs"

@@ -85,7 +85,7 @@ def planned():
     return plan(aquifer(trials=5)).to_dict()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise", "key"), [("correlated", "precision"), ("white", "white_precision")]
 )
@@ -106,14 +106,14 @@ def least_squares_precision(far):
     return 1.645 * 0.25e-3 * np.sqrt(np.linalg.inv(slopes @ slopes.T)[3, 3])
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_white_width_agrees_with_least_squares():
     planned = plan(aquifer(trials=5) | {"ground": "uniform"}).to_dict()
     found = row(planned["parameters"], name="depth", of="R2")
     assert found["white_precision"] == pytest.approx(least_squares_precision(80), rel=0.15)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_short_spread_is_lengthened_about_as_far_as_least_squares_needs():
     model = aquifer(10, "30 to 48 m", trials=3, depth_precision="0.4 m")
     model |= {"noise": "white", "ground": "uniform"}

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from bayesvel.core.compat import use_fresh_symbols
+from bayesvel.core.internals import code_kept_in, keep_under
 from bayesvel.core.places import is_private, user_path
 
 _LIBRARIES = ("numba", "llvmlite", "numpy", "pytensor", "pymc")
@@ -73,17 +73,13 @@ def _made_private(path: Path) -> bool:
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
-    """Point PyTensor's cache at our folder, which its own setting cannot do once it is imported."""
-    from pytensor.link.numba import cache as kept
-
-    use_fresh_symbols()
-    path, threshold = kept.NUMBA_CACHE_PATH, gc.get_threshold()
-    kept.NUMBA_CACHE_PATH = folder()
+    """Whatever Numba compiles meanwhile is kept in our folder."""
+    threshold = gc.get_threshold()
     gc.set_threshold(200_000)  # compiling makes millions of objects that stay
     try:
-        yield
+        with code_kept_in(folder()):
+            yield
     finally:
-        kept.NUMBA_CACHE_PATH = path
         gc.set_threshold(*threshold)
 
 
@@ -92,10 +88,9 @@ def compile_cached(
 ) -> Callable:
     """A function for these Numba types, compiled or else loaded from PyTensor's cache."""
     import numba
-    from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 
     if key:
-        CACHED_SRC_FUNCTIONS[function] = key
+        keep_under(key, function)
     jit = numba.njit(
         [tuple(arguments)], cache=bool(key), nogil=True, no_cfunc_wrapper=True, **options
     )

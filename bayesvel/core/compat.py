@@ -1,7 +1,5 @@
 """The differences between the PyMC 5 and PyMC 6 generations of libraries."""
 
-import itertools
-import secrets
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import import_module
@@ -12,7 +10,7 @@ from bayesvel.core.places import use_spare_folders
 
 
 @cache
-def _release(library: str) -> tuple[int, ...]:
+def release(library: str) -> tuple[int, ...]:
     return tuple(int(part) for part in version(library).split(".")[:3] if part.isdigit())
 
 
@@ -27,13 +25,13 @@ def import_arviz() -> None:
 
 def with_pullback(op: Any) -> Any:
     """Give an Op's `backward` method the name that this PyTensor looks for."""
-    setattr(op, "pullback" if _release("pytensor") >= (3, 0) else "L_op", op.backward)
+    setattr(op, "pullback" if release("pytensor") >= (3, 0) else "L_op", op.backward)
     return op
 
 
 def random_variable(op: Any, *parameters: object) -> Any:
     """The draws of a random Op, which PyTensor 3 makes only beside a generator."""
-    if _release("pytensor") < (3,):
+    if release("pytensor") < (3,):
         return op(*parameters)
     from pytensor.tensor.random import shared_rng
 
@@ -49,7 +47,7 @@ def drop_repeats(observed: list[Any]) -> list[Any]:
 
 def as_trace(groups: Mapping[str, Any]) -> Any:
     """Datasets in the container that this ArviZ reads."""
-    if _release("arviz") >= (1, 0):
+    if release("arviz") >= (1, 0):
         import xarray
 
         return xarray.DataTree.from_dict(groups)
@@ -70,11 +68,3 @@ def python_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable:
     outputs = clone_replace(list(outputs), dict(zip(inputs, fresh, strict=True)))
     mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "merge")
     return pytensor.function(fresh, outputs, mode=mode, on_unused_input="ignore", trust_input=True)
-
-
-def use_fresh_symbols() -> None:
-    """In PyTensor 2, code from two processes can share a symbol, and then the wrong one is run."""
-    from numba.core.bytecode import FunctionIdentity
-
-    if _release("pytensor") < (3,):
-        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(100))

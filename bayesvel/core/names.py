@@ -24,55 +24,67 @@ Draws = dict[Key, "np.ndarray"]
 ENDS = "velocity_top", "velocity_base"
 ANGLES = ("dip", "azimuth")  # in degrees throughout
 
+
+class Quantity(NamedTuple):
+    dimension: Dimension
+    label: str  # for people
+    cause: str | None = None  # the source of doubt that it belongs to, in `interval_sources`
+    minor: bool = False  # a report leaves it out of the main table
+    measured: bool = True  # by the picks, so that it is worth a warning if its prior decides it
+
+
 # In the order of the summary table.
-DIMENSIONS: dict[str, Dimension] = {
-    "depth": LENGTH,
-    "velocity": VELOCITY,
-    "thickness": LENGTH,
-    "area": AREA,
-    "velocity_top": VELOCITY,
-    "velocity_base": VELOCITY,
-    "x": LENGTH,
-    "y": LENGTH,
-    "radius": LENGTH,
-    "azimuth": NUMBER,
-    "dip": NUMBER,
-    "depth_at_shot": LENGTH,
-    "depth_at_station": LENGTH,
-    "elevation": LENGTH,
-    "datum": TIME,
-    "t0": TIME,
-    "rms_velocity": VELOCITY,
-    "average_velocity": VELOCITY,
-    "stacking_velocity": VELOCITY,
-    "apex_shift": LENGTH,
-    "velocity_spread": NUMBER,
-    "velocity_variation": NUMBER,
-    "velocity_trend": NUMBER,
-    "probe_scatter": NUMBER,
-    "gradient": NUMBER,
-    "anisotropy": NUMBER,
-    "anellipticity": NUMBER,
-    "bedding": NUMBER,
-    "blind_zone": NUMBER,
-    "surface_delay": TIME,
-    "lateral_variation": NUMBER,
-    "roughness": NUMBER,
-    "air_velocity": VELOCITY,
-    "time_zero": TIME,
-    "profile_time_zero": TIME,
-    "offset_shift": LENGTH,
-    "distance_scale": NUMBER,
-    "delay": TIME,
-    "shot_statics": TIME,
-    "receiver_statics": TIME,
-    "pick_error": TIME,
-    "pick_error_factor": NUMBER,
-    "slope_error": SLOWNESS,
-    "pick_correlation": NUMBER,
-    "correlation_length": LENGTH,
-    "blunder_rate": NUMBER,
+QUANTITIES = {
+    "depth": Quantity(LENGTH, "Depth"),
+    "velocity": Quantity(VELOCITY, "Velocity"),
+    "thickness": Quantity(LENGTH, "Thickness"),
+    "area": Quantity(AREA, "Area", measured=False),
+    "velocity_top": Quantity(VELOCITY, "Top velocity", measured=False),
+    "velocity_base": Quantity(VELOCITY, "Base velocity", measured=False),
+    "x": Quantity(LENGTH, "x"),
+    "y": Quantity(LENGTH, "y"),
+    "radius": Quantity(LENGTH, "Radius"),
+    "azimuth": Quantity(NUMBER, "Azimuth"),
+    "dip": Quantity(NUMBER, "Dip"),
+    "depth_at_shot": Quantity(LENGTH, "Depth at shot", minor=True, measured=False),
+    "depth_at_station": Quantity(LENGTH, "Depth at station", minor=True, measured=False),
+    "elevation": Quantity(LENGTH, "Elevation", measured=False),
+    "datum": Quantity(TIME, "Datum"),
+    "t0": Quantity(TIME, "t0", minor=True, measured=False),
+    "rms_velocity": Quantity(VELOCITY, "Rms velocity", minor=True),
+    "average_velocity": Quantity(VELOCITY, "Average velocity", minor=True, measured=False),
+    "stacking_velocity": Quantity(VELOCITY, "Stacking velocity", minor=True, measured=False),
+    "apex_shift": Quantity(LENGTH, "Apex shift"),
+    "velocity_spread": Quantity(NUMBER, "Velocity spread", measured=False),
+    "velocity_variation": Quantity(NUMBER, "Velocity variation"),
+    "velocity_trend": Quantity(NUMBER, "Velocity trend", cause="gradient", minor=True),
+    "probe_scatter": Quantity(NUMBER, "Probe scatter"),
+    "gradient": Quantity(NUMBER, "Gradient"),
+    "anisotropy": Quantity(NUMBER, "Anisotropy", cause="anisotropy", measured=False),
+    "anellipticity": Quantity(
+        NUMBER, "Anellipticity", cause="anisotropy", minor=True, measured=False
+    ),
+    "bedding": Quantity(NUMBER, "Bedding", cause="bedding", minor=True, measured=False),
+    "blind_zone": Quantity(NUMBER, "Blind zone", cause="blind zone", minor=True, measured=False),
+    "surface_delay": Quantity(TIME, "Surface delay", cause="gradient", minor=True, measured=False),
+    "lateral_variation": Quantity(NUMBER, "Lateral variation"),
+    "roughness": Quantity(NUMBER, "Roughness", minor=True, measured=False),
+    "air_velocity": Quantity(VELOCITY, "Air velocity"),
+    "time_zero": Quantity(TIME, "Time zero", cause="time zero"),
+    "profile_time_zero": Quantity(TIME, "Profile time zero", cause="time zero", measured=False),
+    "offset_shift": Quantity(LENGTH, "Offset shift", cause="distances"),
+    "distance_scale": Quantity(NUMBER, "Distance scale", cause="distances", minor=True),
+    "delay": Quantity(TIME, "Delay", cause="time zero"),
+    "shot_statics": Quantity(TIME, "Shot statics"),
+    "receiver_statics": Quantity(TIME, "Receiver statics"),
+    "pick_error": Quantity(TIME, "Pick error", minor=True, measured=False),
+    "pick_error_factor": Quantity(NUMBER, "Pick error factor", minor=True, measured=False),
+    "slope_error": Quantity(SLOWNESS, "Slope error", minor=True, measured=False),
+    "pick_correlation": Quantity(NUMBER, "Pick correlation", minor=True, measured=False),
+    "correlation_length": Quantity(LENGTH, "Correlation length", minor=True, measured=False),
+    "blunder_rate": Quantity(NUMBER, "Blunder rate", minor=True, measured=False),
 }
+DIMENSIONS = {name: quantity.dimension for name, quantity in QUANTITIES.items()}
 # Under dip these change along the line, and are given at one place.
 QUOTED = "depth", "thickness", "elevation", "t0", "rms_velocity", "average_velocity"
 NOISE = tuple(DIMENSIONS)[tuple(DIMENSIONS).index("pick_error") :]

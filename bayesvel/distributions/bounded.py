@@ -5,44 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesvel.core.compat import random_variable
-from bayesvel.distributions.marginal import Marginal, Numbers, as_table, stacked
+from bayesvel.core.internals import teach_pymc
+from bayesvel.distributions.marginal import Marginal, Numbers, as_table, from_table, stacked
 from bayesvel.forward.tensors import given, take
 
 Parameters = Sequence[Numbers]
 Insets = tuple[Tensor, Tensor]  # how far the lower and the upper bound of each z move inwards
-
-
-def from_table(table: Numbers) -> Marginal:
-    """The inverse of `as_table`."""
-    count = len(Marginal._fields)
-    if not isinstance(table, Tensor):
-        return Marginal(*np.split(table, count))
-    sizes = pt.stack([table.shape[0] // count] * count)
-    return Marginal(*pt.split(table, sizes, n_splits=count))
-
-
-def symbolic_table(
-    marginals: Sequence[Marginal], free: np.ndarray, insets: Insets | None
-) -> Tensor:
-    """That of the elements at the positions `free`, within their insets."""
-    table = given(as_table([marginals[k] for k in free]))
-    if insets is None:
-        return table
-    return pt.concatenate(
-        from_table(table).narrowed(*(subset(each, free, marginals) for each in insets))
-    )
-
-
-def subset(values: Tensor, free: np.ndarray, marginals: Sequence[Marginal]) -> Tensor:
-    """Of a value for each marginal, those of the free ones."""
-    return values if free.size == len(marginals) else take(values, free)
 
 
 def free_positions(marginals: Sequence[Marginal]) -> np.ndarray:
@@ -77,7 +50,7 @@ class BoundedRV(RandomVariable):
         self.marginals = marginals
         self.starts = starts
         name = self.prefix + "Or".join(dict.fromkeys(marginal.family for marginal in marginals))
-        defaults = {"name": name, "signature": self.parameter_shapes, "dtype": "float64"}
+        defaults = {"name": name or "Empty", "signature": self.parameter_shapes, "dtype": "float64"}
         super().__init__(**defaults | props)
         self._print_name = name, rf"\operatorname{{{name}}}"
 
@@ -112,14 +85,20 @@ class BoundedRV(RandomVariable):
 
 
 class DependentRV(BoundedRV):
-    """A vector that other variables bear on. Its parameters begin with its start and its table of
-    marginals, so that compiled code serves any others.
+    """A vector that other variables bear on. Its parameters begin as `common_parameters` gives
+    them, so that compiled code serves any other marginals.
     """
+
+    parameter_shapes = "(n),(f,n),(n),(n),(n)"
 
     @property
     def structure(self) -> str:
         """All that its density depends on, besides its parameters."""
         return type(self).__name__
+
+    def _marginal(self, parameters: Parameters) -> Marginal:
+        _, table, lower_inset, upper_inset, *_ = parameters
+        return from_table(table).narrowed(lower_inset, upper_inset)
 
     def start(self, parameters: Parameters) -> Tensor:
         return parameters[0]
@@ -133,36 +112,45 @@ class DependentRV(BoundedRV):
         return draw(np.zeros(() if size is None else size), *parameters[:-1])
 
 
+def common_parameters(
+    marginals: Sequence[Marginal], starts: tuple[float, ...], insets: Insets | None, shift: Tensor
+) -> list[Tensor]:
+    """Of the free elements: their starts, table of marginals, two insets and shift."""
+    free = free_positions(marginals)
+    table = given(as_table([marginals[k] for k in free]))
+    ends = [take(each, free) for each in insets] if insets else [given(np.zeros(free.size))] * 2
+    return [given(np.array(starts, float)), table, *ends, take(shift, free)]
+
+
 class ShiftedRV(DependentRV):
     """See `Shifted`."""
 
-    parameter_shapes = "(n),(m),(n),(n)->(n)"
+    parameter_shapes = DependentRV.parameter_shapes + ",(n)->(n)"
 
     def to_value(self, coordinate: Tensor, parameters: Parameters) -> tuple[Tensor, Tensor]:
-        _, table, shift, scale = parameters
-        marginal = from_table(table)
+        *_, shift, scale = parameters
+        marginal = self._marginal(parameters)
         z, log_slope = marginal.bound(coordinate + shift, pt)
         log_slope += marginal.log_stretch(z, pt) + pt.log(scale)
         return marginal.value(z, pt) * scale, log_slope.sum(axis=-1)
 
     def to_coordinate(self, value: Tensor, parameters: Parameters) -> Tensor:
-        _, table, shift, scale = parameters
-        marginal = from_table(table)
+        *_, shift, scale = parameters
+        marginal = self._marginal(parameters)
         return marginal.unbound(marginal.standard(value / scale, pt), pt) - shift
 
     def log_density(self, value: Tensor, parameters: Parameters) -> Tensor:
-        _, table, _, scale = parameters
-        marginal = from_table(table)
+        scale = parameters[-1]
+        marginal = self._marginal(parameters)
         z = marginal.standard(value / scale, pt)
         density = log_density_of_value(marginal, z, marginal.log_density(z, pt) - pt.log(scale))
         return density.sum(axis=-1)
 
     def draw(self, rng: np.random.Generator, parameters: Parameters) -> np.ndarray:
-        _, table, _, scale = parameters
-        bounds = from_table(table)
+        bounds = self._marginal(parameters)
         shares = rng.random(len(self.marginals))
         z = list(map(quantile_above, self.marginals, shares, bounds.lower, bounds.upper))
-        return bounds.value(np.array(z)) * scale
+        return bounds.value(np.array(z)) * parameters[-1]
 
 
 @dataclass
@@ -183,12 +171,10 @@ class Shifted:
         free = free_positions(marginals)
         scale = given(np.ones(free.size))
         if self.velocity is not None:
-            scale = subset(1 + given(self.timed) * (self.velocity - 1), free, marginals)
+            scale += given(np.array(self.timed, float)[free]) * (take(self.velocity, free) - 1)
         return random_variable(
             ShiftedRV(tuple(marginals[k] for k in free), starts),
-            given(starts),
-            symbolic_table(marginals, free, self.insets),
-            subset(self.shift, free, marginals),
+            *common_parameters(marginals, starts, self.insets, self.shift),
             scale,
         )
 
@@ -213,11 +199,12 @@ class SoftBounds(Transform):
         return self.op.to_value(value, inputs[2:])[1]
 
 
-@_support_point.register(BoundedRV)
 def _start(op: BoundedRV, _: Tensor, *inputs: Tensor) -> Tensor:
     return op.to_value(op.start(inputs[2:]), inputs[2:])[0]
 
 
-@_logprob.register(BoundedRV)
 def _log_density(op: BoundedRV, values: list[Tensor], *inputs: Tensor, **_: object) -> Tensor:
     return op.log_density(values[0], inputs[2:])
+
+
+teach_pymc(BoundedRV, _log_density, _start)

@@ -160,8 +160,13 @@ def stacked(marginals: Iterable[Marginal]) -> Marginal:
 
 
 def as_table(marginals: Sequence[Marginal]) -> np.ndarray:
-    """Their fields end to end, as one argument of compiled code."""
-    return np.concatenate(stacked(marginals))
+    """With a row for each field, as one argument of compiled code."""
+    return np.array(stacked(marginals))
+
+
+def from_table(table: Numbers) -> Marginal:
+    """The inverse of `as_table`, for an array or a tensor."""
+    return Marginal(*(table[k] for k in range(len(Marginal._fields))))
 
 
 def constant(value: float) -> Marginal:

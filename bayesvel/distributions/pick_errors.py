@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesvel.core.internals import teach_pymc
 from bayesvel.distributions.marginal import Numbers
 from bayesvel.forward.kernels.noise import draw_errors, pick_errors
 from bayesvel.forward.op import apply_kernel
@@ -42,7 +41,6 @@ class PickErrorsRV(RandomVariable):
         return mean + drawn[:, np.argsort(rows)].reshape(*shape, -1)
 
 
-@_logprob.register(PickErrorsRV)
 def _picks_log_density(
     _: PickErrorsRV, values: list[Tensor], *inputs: Tensor, **__: object
 ) -> Tensor:
@@ -54,6 +52,8 @@ def _picks_log_density(
     return pt.switch(pt.isnan(total), -np.inf, total + rows.shape[0] * pt.log(tick))
 
 
-@_support_point.register(PickErrorsRV)
 def _picks_start(_: PickErrorsRV, __: Tensor, *inputs: Tensor) -> Tensor:
     return inputs[2]
+
+
+teach_pymc(PickErrorsRV, _picks_log_density, _picks_start)

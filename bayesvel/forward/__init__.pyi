@@ -15,3 +15,4 @@ from .traveltimes import head_wave_time as head_wave_time
 from .traveltimes import reflection_time as reflection_time
 from .traveltimes import scattered_time as scattered_time
 from .traveltimes import shifted_hyperbola_time as shifted_hyperbola_time
+from .traveltimes import skin_delay as skin_delay

@@ -31,6 +31,8 @@ class Line(NamedTuple):
         """The matrix that takes values at the nodes to values at x."""
         from scipy.interpolate import BSpline
 
+        if not len(x):
+            return np.empty((0, len(self.ground)))
         knots = self.first + self.spacing * (np.arange(len(self.ground) + 3) - 1.5)
         return BSpline.design_matrix(x, knots, 2, extrapolate=True).toarray()
 

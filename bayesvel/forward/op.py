@@ -12,13 +12,13 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorLike
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel.core.cache import digest
 from bayesvel.core.compat import with_pullback
+from bayesvel.core.internals import function_from_source
 from bayesvel.forward.kernels import arrays
 from bayesvel.forward.kernels.jit import Kernel
 from bayesvel.forward.tensors import Storage
@@ -29,8 +29,8 @@ Stack = tuple[Tensor, Tensor, Tensor]
 @cache
 def _function(source: str, kernel: Kernel | None) -> Callable:
     names = {"np": np, "put": arrays.put.dispatcher, "take": arrays.take.dispatcher}
-    names |= {"kernel": kernel and kernel.dispatcher, "__name__": __name__}
-    return compile_numba_function_src(source, "run", names)
+    names |= {"kernel": kernel and kernel.dispatcher}
+    return function_from_source(source, "run", names)
 
 
 class _BlockOp(Op):

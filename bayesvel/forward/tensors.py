@@ -57,46 +57,78 @@ def given(values: ArrayLike, name: str | None = None) -> Tensor:
 class SparseDot(Op):
     """PyTensor 2 cannot differentiate its own sparse products on the Numba backend."""
 
-    __props__ = ("transposed",)
+    __props__ = ()
 
-    def __init__(self, transposed: bool = False) -> None:
-        self.transposed = transposed
-
-    def make_node(self, x: Tensor, index: Tensor, weights: Tensor) -> Apply:
-        return Apply(self, [x, index, weights], [pt.dvector()])
+    def make_node(self, x: Tensor, matrix: Tensor) -> Apply:
+        return Apply(self, [x, matrix], [pt.dvector()])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], storage: Storage) -> None:
-        storage[0][0] = arrays.sparse_dot.dispatcher(*inputs, int(self.transposed))
+        storage[0][0] = arrays.sparse_dot.dispatcher(*inputs, -1)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[True], [False], [False]]
+        return [[True], [False]]
 
     def backward(self, inputs: list[Tensor], _: list[Tensor], weights: list[Tensor]) -> list:
-        back = SparseDot(not self.transposed)(weights[0], *inputs[1:])
-        return [pt.specify_shape(back, inputs[0].type.shape), *[DisconnectedType()()] * 2]
+        return [SparseDotGradient()(*inputs, weights[0]), DisconnectedType()()]
+
+
+class SparseDotGradient(Op):
+    __props__ = ()
+
+    def make_node(self, x: Tensor, matrix: Tensor, weight: Tensor) -> Apply:
+        return Apply(self, [x, matrix, weight], [x.type()])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], storage: Storage) -> None:
+        x, matrix, weight = inputs
+        storage[0][0] = arrays.sparse_dot.dispatcher(weight, matrix, x.size)
 
 
 @register_funcify_and_cache_key(SparseDot)
 def _compile_sparse_dot(op: SparseDot, **_: object) -> tuple[Callable, str]:
-    product, side = arrays.sparse_dot.dispatcher, int(op.transposed)
+    product = arrays.sparse_dot.dispatcher
 
     @numba_njit
-    def sparse_product(x: np.ndarray, index: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return product(x, index, weights, side)
+    def sparse_product(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        return product(x, matrix, -1)
 
-    return sparse_product, f"{arrays.sparse_dot.key}_{side}"
+    return sparse_product, arrays.sparse_dot.key
+
+
+@register_funcify_and_cache_key(SparseDotGradient)
+def _compile_sparse_dot_gradient(op: SparseDotGradient, **_: object) -> tuple[Callable, str]:
+    product = arrays.sparse_dot.dispatcher
+
+    @numba_njit
+    def transposed_product(x: np.ndarray, matrix: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        return product(weight, matrix, x.size)
+
+    return transposed_product, f"{arrays.sparse_dot.key}_transposed"
+
+
+def _product(x: Tensor, shape: tuple[int, int], *csr: np.ndarray) -> Tensor:
+    return SparseDot()(x.astype("float64"), given(np.concatenate([shape, *csr], dtype=float)))
 
 
 def sparse_dot(matrix: np.ndarray | coo_array, x: Tensor) -> Tensor:
     """A matrix of data times a vector. Its zeros cost nothing."""
     matrix = csr_array(matrix)
-    index = np.concatenate([matrix.shape, matrix.indptr, matrix.indices])
-    return SparseDot()(x, given(index), given(matrix.data.astype(float)))
+    return _product(x, matrix.shape, matrix.indptr, matrix.indices, matrix.data)
 
 
 def take(x: Tensor, index: ArrayLike) -> Tensor:
-    """The elements of a vector at positions that are data."""
-    return x[given(np.asarray(index, np.int64))]
+    """The elements of a vector at positions that are data, in the shape of those."""
+    index = np.asarray(index, np.int64)
+    if index.ndim != 1:
+        return x[given(index)]
+    shape = index.size, index.max(initial=-1) + 1
+    return _product(x, shape, np.arange(index.size + 1), index, np.ones(index.size))
+
+
+def place(x: Tensor, index: ArrayLike, size: int) -> Tensor:
+    """A vector of this size, with the elements of x at these positions and zeros elsewhere."""
+    index = np.asarray(index, np.int64)
+    entries = np.ones(index.size), (index, np.arange(index.size))
+    return sparse_dot(coo_array(entries, (size, index.size)), x)
 
 
 def sinhc(x: Tensor) -> Tensor:

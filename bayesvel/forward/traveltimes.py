@@ -84,7 +84,7 @@ def reflection_time(
         layer: Whose base reflects each pick, from 0. By default the deepest.
         velocity_base: At each layer's base, if velocity is linear in depth; it may be a matrix.
         anisotropy: Thomsen's delta of each layer.
-        anellipticity: Alkhalifah and Tsvankin's eta of each layer.
+        anellipticity: Alkhalifah and Tsvankin's eta of each layer, or empty if none has any.
 
     >>> float(reflection_time([400, 1600], [10, 10], 0).eval())
     0.0625
@@ -95,7 +95,10 @@ def reflection_time(
         inside = pt.all((own >= 0) & (own < top.shape[0]))
         own = CheckAndRaise(IndexError, "a reflector's layer is outside the stack")(own, inside)
         thickness = thickness * (pt.arange(top.shape[0])[:, None] <= own)
-    for each in (x for x in (anisotropy, anellipticity) if x is not None):
+    eta = None
+    if anellipticity is not None:  # the kernel checks its size
+        eta = pt.concatenate([_vector(anellipticity), pt.zeros(top.shape[:1])])[: top.shape[0]]
+    for each in (x for x in (anisotropy, eta) if x is not None):
         stretch = pt.sqrt(1 + 2 * _sized(each, top.shape[0], "give one anisotropy a velocity"))
         top, base, thickness = (x * stretch[:, None] for x in (top, base, thickness))
     shared = () if anellipticity is None else 1 - 1 / (1 + 2 * _vector(anellipticity))
@@ -262,12 +265,14 @@ def scattered_time(
         axis: With a radius, three rows of a cylinder's unit vector, or zeros for a sphere.
     """
     if radius is not None and axis is not None:
-        halves = [
-            pt.split(each, [radius.shape[0]] * 2, n_splits=2, axis=each.ndim - 1)
-            for each in (x, y, velocity, velocity_base, thickness)
-        ]
-        source, receiver = zip(*halves, strict=True)
-        blocks, stacks = [radius, axis, *source[:2], *receiver[:2]], [source[2:], receiver[2:]]
+        count = radius.shape[0]
+        by_leg = x, y, velocity, velocity_base, thickness
+        source = [each[..., :count] for each in by_leg]
+        receiver = [each[..., count:] for each in by_leg]
+        blocks, stacks = (
+            [radius, axis, *source[:2], *receiver[:2]],
+            [(*source[2:],), (*receiver[2:],)],
+        )
         selector = pt.zeros(radius.shape, "int64")
         # By Fermat's principle the time does not change as the point of contact slides.
         found = disconnected_grad(apply_kernel(scatter.contact, selector, blocks, stacks))
@@ -330,6 +335,19 @@ def diffraction_time(
     legs += [pt.concatenate([x - sx, x - rx]), pt.concatenate([y - sy, y - ry])]
     times = scattered_time(*legs, radius=radius, axis=axis)
     return shaped(pt.switch((depth > 0) & (radius >= 0), times, np.nan))
+
+
+def skin_delay(delay: TensorLike, velocity: TensorLike, distance: TensorLike) -> Tensor:
+    """What a thin skin, half as fast as the ground under it, adds to the time of a refraction.
+
+    The nearest rays never leave it, so they are delayed less.
+
+    Args:
+        delay: That of a distant ray (time).
+        velocity: Of the ground under the skin (length / time).
+        distance: From source to receiver (length).
+    """
+    return delay * pt.tanh(distance / (pt.as_tensor(delay) * velocity + 1e-30))
 
 
 def shifted_hyperbola_time(

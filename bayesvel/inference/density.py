@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pymc as pm
@@ -12,8 +13,9 @@ from pytensor.tensor import TensorVariable as Tensor
 from bayesvel.core.compat import python_function
 from bayesvel.core.names import Key
 from bayesvel.distributions.marginal import roughly, stacked
-from bayesvel.distributions.unknown import Independent, Role, Unknown
-from bayesvel.inference.compiled import ModelGraph
+from bayesvel.distributions.unknown import Outline, Role, Unknown
+from bayesvel.inference.compiled import compile_graph
+from bayesvel.inference.graph import ModelGraph
 
 
 def _starts_by_pymc(model: pm.Model, names: list[str]) -> dict[str, np.ndarray]:
@@ -29,29 +31,36 @@ def _user_unknowns(name: str, start: np.ndarray) -> list[Unknown]:
     ]
 
 
+def _places_of_parts(outline: Outline) -> dict[str, tuple[np.ndarray, float]]:
+    """Their positions among all the values that compiled code keeps, and their units."""
+    counts = {each.tensor: len(each.unknowns) for each in outline.independent} | outline.kept
+    first = dict(zip(counts, np.cumsum([0, *counts.values()]), strict=False))
+    return {name: (first[x.tensor] + x.positions, x.size) for name, x in outline.parts.items()}
+
+
 class Density:
     """Of any PyMC model.
 
     Args:
         unknowns: What is known of the elements of its free variables. Others start as in PyMC.
-        independent: Tensors of the model whose priors may be worked out together.
-        outputs: What `values` gives, besides the free variables.
+        outline: The form in which to compile it. An empty one leaves the model as it is.
+        outputs: What `values` gives, besides the free variables and the outline's parts.
         observations: How many data it has, which is about what a gradient costs.
-        known_ops: Whether it has only Ops whose meaning is fixed; see `ModelGraph.compile`.
+        known_ops: Whether it has only Ops whose meaning is fixed; see `compile_graph`.
     """
 
     def __init__(
         self,
         model: pm.Model,
         unknowns: Mapping[str, list[Unknown]],
-        independent: Sequence[Independent],
+        outline: Outline,
         outputs: Mapping[str, Tensor],
         observations: int,
         known_ops: bool,
     ) -> None:
         self.model = model
         self.observations = observations
-        self._pooled = {each.variable: each for each in independent if each.variable in unknowns}
+        self._pooled = {each.variable: each for each in outline.independent if each.variable}
         others = [each.name for each in model.free_RVs if each.name not in self._pooled]
         added = _starts_by_pymc(model, [name for name in others if name not in unknowns])
         self.free = {
@@ -63,14 +72,27 @@ class Density:
         self.marginals = stacked(unknown.marginal for unknown in self.unknowns)
         self.start = np.array([each.marginal.coordinate(each.start) for each in self.unknowns])
 
-        shapes = {name: (len(self.free[name]),) * model[name].ndim for name in others}
-        shapes |= {name: start.shape for name, start in added.items()}
-        tensors = {name: model[name] for name in others} | dict(outputs)
-        self.outputs = list(tensors)
+        shapes = dict.fromkeys(outline.free, (0,))
+        shapes |= {model[name]: (len(self.free[name]),) * model[name].ndim for name in others}
+        shapes |= {model[name]: start.shape for name, start in added.items()}
+        tensors = {name: model[name] for name in others if name not in outline.parts} | dict(
+            outputs
+        )
+        self._separate = list(tensors)
+        self._parts = _places_of_parts(outline)
+        self.outputs = [*self._parts, *self._separate]
+        self._graph = ModelGraph(model, outline, shapes, list(tensors.values()))
+        self._known_ops = known_ops
+        self._arguments = self._graph.arguments()
+
+    @cached_property
+    def _function(self) -> Callable:
         with pytensor.config.change_flags(floatX="float64"):
-            self._graph = ModelGraph(model, independent, shapes, list(tensors.values()))
-            self._function = self._graph.compile(known_ops)
-        self._arguments = self._graph.arguments
+            return compile_graph(self._graph, self._known_ops)
+
+    def structure(self) -> str:
+        """The same for all models that share their compiled code."""
+        return self._graph.structure()
 
     def having(self, *roles: Role) -> np.ndarray:
         return np.array([unknown.role in roles for unknown in self.unknowns])
@@ -87,20 +109,19 @@ class Density:
         return np.array([each[0] for each in pairs]), np.array([each[1] for each in pairs])
 
     def values(self, points: np.ndarray, names: Sequence[str]) -> dict[str, np.ndarray]:
-        """These `outputs` and free variables, in the model's units."""
+        """These `outputs`, in the model's units."""
         rows = np.array(points, order="C").reshape(-1, self.size)
-        computed = [name for name in names if name in self.outputs]
-        places = [2 + self.outputs.index(name) for name in computed]
+        separate = [name for name in names if name in self._separate]
+        wanted = [2, *(3 + self._separate.index(name) for name in separate)]
         calls = (self._function(row, *self._arguments) for row in rows)
-        columns = zip(*([results[k] for k in places] for results in calls), strict=True)
-        values = dict(zip(computed, map(np.array, columns), strict=True))
-        ends = np.cumsum([len(elements) for elements in self.free.values()])
-        for name, coordinates in zip(self.free, np.split(rows, ends[:-1], axis=1), strict=True):
-            if name in self._pooled and name in names:
-                marginals = stacked(unknown.marginal for unknown in self.free[name])
-                pooled = marginals.value(marginals.bound(coordinates)[0]) / self._pooled[name].size
-                values[name] = pooled if self.model[name].ndim else pooled[:, 0]
-        return {name: x.reshape(np.shape(points)[:-1] + x.shape[1:]) for name, x in values.items()}
+        columns = zip(*([results[k] for k in wanted] for results in calls), strict=True)
+        kept, *others = map(np.array, columns)
+        values = dict(zip(separate, others, strict=True))
+        for name, (positions, size) in self._parts.items():
+            if name in names:
+                values[name] = kept[:, positions] / size
+        leading = np.shape(points)[:-1]
+        return {name: values[name].reshape(leading + values[name].shape[1:]) for name in names}
 
     def coordinates(self, values: dict[str, np.ndarray]) -> np.ndarray:
         """The points at which the free variables have these values, as (draw, ...)."""
@@ -122,7 +143,6 @@ class Density:
 
     def with_data(self, name: str, values: np.ndarray) -> "Density":
         """The same with other values for the data of this name."""
-        places = self._graph.position(name)
         other = copy.copy(self)
-        other._arguments = [values if k in places else x for k, x in enumerate(self._arguments)]
+        other._arguments = self._graph.arguments(**{name: values})
         return other

@@ -2,9 +2,8 @@
 
 import sys
 import time
-import timeit
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import nutpie
@@ -14,12 +13,8 @@ from bayesvel.core.machine import Run
 from bayesvel.inference.density import Density
 from bayesvel.inference.whitening import Whitening
 
-if TYPE_CHECKING:
-    from nutpie.sample import _BackgroundSampler
-
 CHAINS = 4
 _QUIET = 1.0  # seconds before progress is shown
-_TURN = 1e-4  # seconds of a gradient that make room for one more thread to hold the interpreter
 # ArviZ's names for nutpie's statistics.
 _STATISTICS = {"diverging": "diverging", "energy": "energy", "n_steps": "n_steps"}
 _STATISTICS |= {"step_size": "step_size", "tree_depth": "depth", "lp": "logp"}
@@ -62,7 +57,8 @@ def sample(
 ) -> Chains:
     """A chain from each start. `settings` are those of `nutpie.sample`, with `tune` and `draws`.
 
-    nutpie does not say which chain it is starting, so each is a call of its own.
+    nutpie does not say which chain it is starting, so each is a call of its own. They run side by
+    side, since the compiled density releases the interpreter.
     """
     log_density, done, began = _whitened(density, whitening), [0], time.monotonic()
 
@@ -70,22 +66,20 @@ def sample(
         done[0] += 1
         return {"u": u.copy()}
 
-    def launch(start: np.ndarray, seed: int) -> "_BackgroundSampler":
+    def launch(start: np.ndarray, seed: int) -> Any:
         kept = [np.dtype(float)], [(density.size,)], ["u"]
         first = {"make_initial_point_fn": lambda _: start}
         model = from_pyfunc(density.size, lambda: log_density, lambda *_: keep, *kept, **first)
         options = {"chains": 1, "save_warmup": False, "progress_bar": False, "blocking": False}
         return nutpie.sample(model, seed=seed, **options, **settings)
 
-    cost = min(timeit.repeat(lambda: density(starts[0]), number=1, repeat=3))
-    together = min(run.threads, 1 + int(cost / _TURN))
     seeds, total = rng.integers(2**62, size=len(starts)), settings["tune"] + settings["draws"]
     waiting = list(zip(whitening.whitened(starts), seeds.tolist(), strict=True))
-    running: list[_BackgroundSampler] = []
+    running: list[Any] = []
     traces, line = [], ""
     try:
         while waiting or running:
-            while waiting and len(running) < together:
+            while waiting and len(running) < run.threads:
                 running.append(launch(*waiting.pop(0)))
             try:
                 traces.append(running[0].wait(timeout=0.2))

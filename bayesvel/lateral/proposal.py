@@ -5,12 +5,14 @@ It decides only how fast the chains mix: every move is accepted or not by the ex
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
+from scipy.stats import multivariate_t
 
 from bayesvel.classical._arrays import Floats
 from bayesvel.lateral.line import Indices
@@ -28,20 +30,18 @@ class StudentT:
     centre: Floats
     factor: Floats
 
+    @cached_property
+    def _distribution(self) -> Any:
+        return multivariate_t(self.centre, self.factor @ self.factor.T, _DEGREES)
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        stretch = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
-        return (
-            self.centre + stretch * rng.standard_normal((count, self.centre.size)) @ self.factor.T
-        )
+        return self._distribution.rvs(count, random_state=rng)
 
     def whiten(self, points: Floats) -> Floats:
         return np.linalg.solve(self.factor, (points - self.centre).T).T
 
     def log_density(self, points: Floats) -> Floats:
-        """Up to a constant that depends only on the dimension."""
-        square = np.sum(self.whiten(points) ** 2, axis=1)
-        tail = (_DEGREES + self.centre.size) / 2 * np.log1p(square / _DEGREES)
-        return -tail - np.log(self.factor.diagonal()).sum()
+        return np.atleast_1d(self._distribution.logpdf(points))
 
 
 @dataclass(frozen=True, eq=False)

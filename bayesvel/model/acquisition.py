@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesvel.core.names import Key
-from bayesvel.core.units import SOUND_SPEED, TIME
+from bayesvel.core.units import LIGHT_SPEED, SOUND_SPEED, TIME
 from bayesvel.distributions.marginal import Marginal
 from bayesvel.model.priors import linear, positive
 from bayesvel.model.problem import Problem
@@ -69,7 +69,7 @@ def _add_time_zero(problem: Problem) -> str:
     """Returns what was assumed."""
     prior = _time_zero_prior(problem, problem.survey, _MAIN_CLOCK)
     marginal = _clock_marginal(problem, _MAIN_CLOCK, prior)
-    unknown("time_zero", marginal, start=problem.guesses.shifts.time_zero, cause="time zero")
+    unknown("time_zero", marginal, start=problem.guesses.shifts.time_zero)
     return _time_zero_words(problem.survey, prior)
 
 
@@ -80,9 +80,9 @@ def _add_distance_scale(problem: Problem, freed: bool) -> str:
     marginal = None
     words = ""
     if freed:
-        marginal = positive(problem.prior(name, None, around(1.0, _FREED_DISTANCE_SD), "distances"))
+        marginal = positive(problem.prior(name, None, around(1.0, _FREED_DISTANCE_SD)))
     elif problem.natural and name not in problem.survey.spec.fixed:
-        marginal = positive(problem.prior(name, None, around(1.0, sd), "distances"))
+        marginal = positive(problem.prior(name, None, around(1.0, sd)))
         problem.defaults.add(Key(name))
         words = f" Distances are taken as good to {100 * sd:g} %."
     unknown(name, marginal, start=1.0, absent=1.0)
@@ -96,7 +96,7 @@ def _add_offset_shift(problem: Problem, freed: bool) -> None:
         table = problem.survey.table
         reach = max(abs(table["offset"]).max() / 2, np.ptp(table["sx"].to_numpy()) / 20)
         default = around(0.0, reach / 2)
-        marginal = linear(problem.prior("offset_shift", None, default, "distances"))
+        marginal = linear(problem.prior("offset_shift", None, default))
     unknown("offset_shift", marginal, start=problem.guesses.shifts.offset)
 
 
@@ -109,8 +109,16 @@ def _add_event_delays(problem: Problem, freed: bool) -> None:
     priors: dict[str, Marginal | None] = dict.fromkeys([*survey.events, *stated])
     for label in priors:
         if freed and (problem.beliefs.stated("delay", label) or "delay" in survey.spec.free):
-            priors[label] = linear(problem.prior("delay", label, default, "time zero"))
+            priors[label] = linear(problem.prior("delay", label, default))
     unknown("delay", priors, start=0.0)
+
+
+def _add_air_velocity(problem: Problem) -> None:
+    marginal = None
+    if problem.survey.labels("air") and problem.survey.wave == "seismic":
+        default = around(SOUND_SPEED, _SOUND_SPEED_SD)
+        marginal = positive(problem.prior("air_velocity", None, default))
+    unknown("air_velocity", marginal, start=SOUND_SPEED, absent=LIGHT_SPEED)
 
 
 def add_acquisition(problem: Problem) -> str:
@@ -120,9 +128,7 @@ def add_acquisition(problem: Problem) -> str:
     words = _add_time_zero(problem) + _add_distance_scale(problem, "distance_scale" in freed)
     _add_offset_shift(problem, "offset_shift" in freed)
     _add_event_delays(problem, "delay" in freed)
-    if survey.labels("air") and survey.wave == "seismic":
-        prior = problem.prior("air_velocity", None, around(SOUND_SPEED, _SOUND_SPEED_SD))
-        unknown("air_velocity", positive(prior), start=SOUND_SPEED)
+    _add_air_velocity(problem)
     if _MAIN_CLOCK in problem.defaults and not survey.spec.frequency:
         words += " --frequency, --picked and --time-from say more."
     return words
@@ -153,13 +159,11 @@ def add_profile_clocks(problem: Problem) -> tuple[list[Horizon], float]:
     for key, prior in priors.items():
         words = _time_zero_words(timed[key], prior)
         problem.assumptions.append(f"On {key.of or 'the profile'}, t{words[1:]}")
-    if priors:
-        unknown(
-            "profile_time_zero",
-            {key.of: _clock_marginal(problem, key, prior) for key, prior in priors.items()},
-            start=[prior.mean for prior in priors.values()],
-            cause="time zero",
-        )
+    unknown(
+        "profile_time_zero",
+        {key.of: _clock_marginal(problem, key, prior) for key, prior in priors.items()},
+        start=[prior.mean for prior in priors.values()],
+    )
 
     zero = _likely_zero(problem, clock_of[lines[0]])
     horizons = []

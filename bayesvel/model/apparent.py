@@ -19,13 +19,12 @@ def typical_rays(sine: np.ndarray) -> np.ndarray:
 
 
 def hyperbola_through(
-    times: list[Tensor], tangents: np.ndarray, texture: Texture | None
+    times: list[Tensor], tangents: np.ndarray, texture: Texture
 ) -> tuple[Tensor, Tensor]:
     """The velocity and thickness of the uniform layer with these two times at these distances."""
     near, far = times
     inner, outer = tangents**2
-    if texture and texture.anellipticity is not None:
-        far *= pt.exp(-texture.anellipticity * given((outer / (1 + outer)) ** 2))
+    far *= pt.exp(-texture.anellipticity * given((outer / (1 + outer)) ** 2))
     slowness = (far**2 - near**2) * given(1 / (outer - inner))
     return slowness**-0.5, pt.sqrt(near**2 / slowness - given(inner))
 

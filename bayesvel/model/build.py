@@ -1,12 +1,14 @@
 """The PyMC model of a survey: the acquisition, the ground, the pick errors and the picks."""
 
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel.forward.tensors import given, take
 from bayesvel.model.acquisition import add_acquisition
-from bayesvel.model.arrivals import Arrivals
+from bayesvel.model.annotated import Model
+from bayesvel.model.arrivals import arrival_times
 from bayesvel.model.checks import unused_columns
 from bayesvel.model.datum import add_datum
 from bayesvel.model.delays import add_shared_delays
@@ -15,43 +17,42 @@ from bayesvel.model.horizons import add_horizons
 from bayesvel.model.interfaces import add_interfaces, fits_dip, match_multiples
 from bayesvel.model.knowledge import add_knowledge
 from bayesvel.model.layering import Choice, first_choice
-from bayesvel.model.layers import add_layers
+from bayesvel.model.layers import add_layers, is_plain
 from bayesvel.model.measured import add_slopes, add_velocity_picks
+from bayesvel.model.medium import Medium
 from bayesvel.model.noise import add_errors, add_picks, add_predicted
 from bayesvel.model.problem import Problem
 from bayesvel.model.relief import add_relief
 from bayesvel.model.roughness import scatter
 from bayesvel.model.scatterers import add_scatterers
-from bayesvel.model.variables import Model, report
+from bayesvel.model.variables import report
 from bayesvel.survey.survey import length_option
 
 
 def _add_layers_and_scatterers(problem: Problem) -> None:
     survey = problem.survey
     scatterers = survey.labels("diffraction")
+    labels: list[str] = []
+    depths: list[Tensor] = []
+    surfaces: list[Tensor] = []  # the z from which each depth is measured
     interfaces = None
     if layering := problem.choice.layering:
         dipping = fits_dip(problem)
         interfaces = add_interfaces(problem, add_layers(problem, layering, dipping), dipping)
         match_multiples(problem, dipping)
-
-    # A scatterer that lies on an interface reports that depth, as measured from the ground.
-    labels = [label for label in interfaces.labels if label not in scatterers] if interfaces else []
-    depths: list[Tensor] = []
-    if interfaces and labels == interfaces.labels:
-        depths.append(interfaces.depth)
-    elif interfaces and labels:
+        # A scatterer that lies on an interface reports that depth, as measured from the ground.
+        labels += [label for label in interfaces.labels if label not in scatterers]
         depths.append(take(interfaces.depth, [*map(interfaces.labels.index, labels)]))
-    surfaces = [given([0.0] * len(labels))]
+        surfaces.append(given(np.zeros(len(labels))))
     if scatterers:
         depth, surface = add_scatterers(problem, interfaces)
         labels += scatterers
         depths.append(depth)
         surfaces.append(surface)
-    if labels:
+    if depths:
         depth = report("depth", labels, pt.concatenate(depths))
-        if survey.elevation is not None:
-            report("elevation", labels, given(survey.elevation) - pt.concatenate(surfaces) - depth)
+        elevation = given(survey.elevation or 0.0) - pt.concatenate(surfaces) - depth
+        report("elevation", labels, elevation, present=survey.elevation is not None)
 
 
 def _add_ground(problem: Problem) -> None:
@@ -63,21 +64,35 @@ def _add_ground(problem: Problem) -> None:
         depths_at_boreholes = add_relief(problem, problem.choice.layering)
     else:
         _add_layers_and_scatterers(problem)
-    add_knowledge(problem, depths_at_boreholes)
+    if not problem.survey.labels("horizon"):
+        add_knowledge(problem, depths_at_boreholes)
+
+
+def _usual_routes(problem: Problem, medium: Medium) -> tuple[str, ...]:
+    """Those for which the compiled code of this kind of ground has room."""
+    survey = problem.survey
+    if not problem.groups:
+        return ()
+    only_reflections = set(survey.kinds.values()) <= {"reflection", "multiple"}
+    if survey.labels("diffraction") or (only_reflections and is_plain(problem, medium.dipping)):
+        return ("reflection",)
+    return "reflection", "refraction", "air"
 
 
 def _add_observations(problem: Problem) -> None:
     survey = problem.survey
     errors = add_errors(problem)
     blur = float(scatter(problem.guesses).level.min()) if survey.labels("first") else 0.0
-    arrivals = Arrivals(problem.model.earth, problem.layout, blur)
-    add_slopes(problem, arrivals)
+    medium = Medium(problem.model.earth, problem.layout, blur)
+    routes = _usual_routes(problem, medium)
     if survey.labels("velocity"):
-        times = add_predicted(problem, add_velocity_picks(problem, arrivals))
+        add_picks(problem, errors, add_predicted(problem, add_velocity_picks(problem, medium)))
+        return
+    if survey.labels("diffraction"):
+        times = add_slopes(problem, medium, routes)
     else:
-        times = add_predicted(problem, arrivals(survey.table))
-        times = add_shared_delays(problem, errors, times)
-    add_picks(problem, errors, times)
+        times = arrival_times(medium, survey.table, routes)
+    add_picks(problem, errors, add_shared_delays(problem, errors, add_predicted(problem, times)))
 
 
 def build_model(guesses: Guesses, choice: Choice | None = None) -> Problem:

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from bayesvel import forward
 from bayesvel.core.units import LIGHT_SPEED
 from bayesvel.forward.tensors import given, hypot, sparse_dot, take
-from bayesvel.model.arrivals import Earth
+from bayesvel.model.earth import Earth
 from bayesvel.model.stack import Stack, Stations
 
 COSINES = "_velocity_cosines", None
@@ -47,12 +47,12 @@ def depths(earth: Earth, stack: Stack, stations: Stations, height: float) -> Ten
     velocity = take(earth.of("velocity", stack.labels), stations.layer.ravel())
     velocity *= pt.exp(log_changes(earth, stack, stations))
     velocity = take(velocity, np.arange(stations.layer.size).reshape(stations.layer.shape))
-    if height:
-        air = (
-            np.hypot(2 * height, stations.separation)[:, None] / LIGHT_SPEED + 0 * stations.distance
-        )
-        time = pt.concatenate([given(air)[None], pt.maximum(time, given(air)[None])])
-        velocity = pt.concatenate([given(0 * air[:, 0] + LIGHT_SPEED)[None], velocity])
+    # Under raised antennas the air is a layer too.
+    layers_of_air = int(bool(height))
+    air = np.hypot(2 * height, stations.separation)[:, None] / LIGHT_SPEED + 0 * stations.distance
+    time = pt.maximum(time, given(air * layers_of_air)[None])
+    time = pt.concatenate([given(air[None][:layers_of_air]), time])
+    velocity = pt.concatenate([given(np.full((layers_of_air, len(air)), LIGHT_SPEED)), velocity])
     place = map(given, (stations.separation, stations.distance, stations.elevation))
     found = forward.horizon_depth(time, velocity, *place)
     return hypot(found - given(height), given(height / 1e3))

@@ -75,11 +75,10 @@ def _add_intervals(problem: Problem, labels: list[str]) -> None:
     time = sparse_dot(steps, t0 - datum)
     moment = sparse_dot(steps, rms**2 * t0)
     velocity = pt.sqrt(abs(moment / time))
-    if problem.natural:
-        grounds = [Ground([label], problem.beliefs.velocity, symmetric=True) for label in labels]
-        texture = add_texture(problem, grounds)
-        report_texture(labels, texture)
-        velocity /= texture.stretch * pt.sqrt(1 + texture.sampled_gradient**2 / 12)  # rms over mean
+    grounds = [Ground([label], problem.beliefs.velocity, symmetric=True) for label in labels]
+    texture = add_texture(problem, grounds)
+    report_texture(labels, texture)
+    velocity /= texture.stretch * pt.sqrt(1 + texture.sampled_gradient**2 / 12)  # rms over mean
     thickness = velocity * time / 2
     imaginary = pt.minimum(time, moment) <= 0
     report("velocity", labels, pt.switch(imaginary, np.nan, velocity))
@@ -102,8 +101,7 @@ def add_datum(problem: Problem) -> None:
     problem.layout.datum = True
     problem.layout.layers = [label for label in fits if _crossings(problem, label) == 1]
     _add_delay(problem, fits, _add_hyperbolas(problem, fits))
-    if problem.layout.layers:
-        _add_intervals(problem, problem.layout.layers)
+    _add_intervals(problem, problem.layout.layers)
     words = (
         "The datum is a pure delay near the surface. Velocities, thicknesses and depths are below "
         "it, by Dix's formula, so the thickness of the slow layer is not included."

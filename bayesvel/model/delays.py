@@ -1,5 +1,7 @@
 """Delays that picks share through their stations or the ground: statics and lateral variation."""
 
+import math
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -8,17 +10,17 @@ from scipy.sparse import block_diag, coo_array, diags_array
 
 from bayesvel.core.names import DIMENSIONS, Key
 from bayesvel.core.units import TIME
-from bayesvel.distributions.marginal import lognormal, roughly
+from bayesvel.distributions.marginal import Marginal, lognormal, roughly
 from bayesvel.forward.kernels.noise import MOST_RATIO
 from bayesvel.forward.tensors import given, sparse_dot
 from bayesvel.model.corrections import Correction, Statics
-from bayesvel.model.noise import PICKED, Errors, picked_times
+from bayesvel.model.noise import PICKED, Errors, picked_times, spacings
 from bayesvel.model.priors import not_negative, positive
 from bayesvel.model.problem import Problem
 from bayesvel.model.roughness import scatter
 from bayesvel.model.sketch import find_variation
 from bayesvel.model.timing import sampled_terms
-from bayesvel.model.variables import add_sampler_hints, keep, unknown
+from bayesvel.model.variables import keep, sampled, unknown
 
 # The rms of relative slowness from place to place. It is a judgement: well under the vertical
 # variation of sonic logs, and not under that of firn cores. The field gather `warr` gives 2 %.
@@ -26,42 +28,45 @@ _VARIATION_MEDIAN = 0.02
 _VARIATION = lognormal(_VARIATION_MEDIAN, 0.7, (0.005, 0.2))
 _STATICS_MEDIAN = 1 / 200  # of the latest time
 _STATICS_LOG_SD = 1.0
+_LATERAL = "lateral_variation"
+_STATICS = "receiver_statics", "shot_statics"
 _BLENDED = 48  # neighbouring statics that are sampled together
 
 
-def _add_sizes(problem: Problem) -> dict[str, Tensor]:
-    """The standard deviation of each kind of delay that this survey has."""
-    survey = problem.survey
-    freed = sampled_terms(survey)
-    relief = problem.layout.line is not None
-    typical = _STATICS_MEDIAN * survey.latest_time
-    defaults = {}
-    if problem.natural and not relief and not survey.labels("horizon"):  # which have their own
-        defaults["lateral_variation"] = _VARIATION
-    for name in ("receiver_statics", "shot_statics"):
-        # Without statics, a station's own delay would pass for relief.
-        if name in freed or (problem.natural and relief and name not in survey.spec.fixed):
-            defaults[name] = lognormal(typical, _STATICS_LOG_SD)
+def _kinds(problem: Problem) -> tuple[str, ...]:
+    """Of delay. Relief and horizons have a lateral variation of their own."""
+    if problem.survey.labels("horizon"):
+        return ()
+    return _STATICS if problem.layout.line else (_LATERAL, *_STATICS)
 
-    sizes = {}
-    for name, default in defaults.items():
-        if not (stated := problem.beliefs.stated(name)):
-            sizes[name] = unknown(name, default, role="error shape")
-            problem.defaults |= set() if name in freed else {Key(name)}
-        elif stated.upper > 0:
-            problem.priors[Key(name)] = stated
-            lateral = name == "lateral_variation"
-            marginal = not_negative(stated) if lateral else positive(stated)
-            start = _VARIATION_MEDIAN if lateral else typical
-            sizes[name] = unknown(name, marginal, start=start, role="error shape")
-    return sizes
+
+def _size_prior(problem: Problem, name: str) -> tuple[Marginal | None, float]:
+    """Of the standard deviation of one kind of delay, with its start."""
+    survey = problem.survey
+    freed = name in sampled_terms(survey)
+    if name == _LATERAL:
+        usual, default, typical = problem.natural, _VARIATION, _VARIATION_MEDIAN
+    else:
+        # Without statics, a station's own delay would pass for relief.
+        usual = problem.natural and bool(problem.layout.line) and name not in survey.spec.fixed
+        typical = _STATICS_MEDIAN * survey.latest_time
+        default = lognormal(typical, _STATICS_LOG_SD)
+    if not (freed or usual):
+        return None, typical
+    if not (stated := problem.beliefs.stated(name)):
+        problem.defaults |= set() if freed else {Key(name)}
+        return default, math.nan
+    if stated.upper <= 0:
+        return None, typical
+    problem.priors[Key(name)] = stated
+    return not_negative(stated) if name == _LATERAL else positive(stated), typical
 
 
 def _find_modes(problem: Problem, name: str) -> coo_array:
     """The delay that a unit of each mode gives each pick, as (pick, mode)."""
     table = problem.survey.table
     correction: Correction
-    if name == "lateral_variation":
+    if name == _LATERAL:
         correction, modes = find_variation(problem.guesses)
     else:
         correction = Statics(name, np.unique(Statics.of(table, name), axis=0))
@@ -87,13 +92,11 @@ def _noise_in_amounts(problem: Problem, errors: Errors, modes: coo_array) -> Ten
         (series.sigma[place] / first_look.level, (range(place.size), series.event[place]))
     )
     white = sparse_dot(diags_array(energy**-1.5) @ power.T @ events, errors.levels) ** 2
-    if not shape.correlated:
-        return white + 1e-300
     # A mode's roughness and its weight at the ends place it in the errors' spectrum.
     joined = _joined_to_next(problem)
     ends = (2.0 - np.r_[False, joined] - np.r_[joined, False]) @ power / energy
     rough = given(np.maximum(2 - ends - 2 * (joined @ (weighted[1:] * weighted[:-1])) / energy, 0))
-    steps = given(series.spacing) / shape.length
+    steps = spacings(problem, shape)
     memory = pt.exp(-steps)
     short = MOST_RATIO * shape.smoothing / (steps * (shape.smoothing + shape.length))
     stiffness = (1 - memory) ** 2 + memory * (rough + (1 - memory) * given(ends))
@@ -113,7 +116,7 @@ def _smooth_blends(problem: Problem, modes: coo_array) -> coo_array:
         steps = (block[1:] - block[:-1])[inside[1:] & inside[:-1] & _joined_to_next(problem)]
         roughness = (steps.T @ steps + block.T @ block / 30).toarray()
         blends.append(coo_array(np.linalg.eigh(roughness)[1]))
-    return coo_array(block_diag(blends))
+    return coo_array(block_diag(blends) if blends else (0, 0))
 
 
 def _add_amounts(name: str, count: int, size: Tensor, estimate: Tensor, noise: Tensor) -> Tensor:
@@ -125,19 +128,23 @@ def _add_amounts(name: str, count: int, size: Tensor, estimate: Tensor, noise: T
     unresolved = noise / (noise + size**2)
     expected = estimate * (1 - unresolved)
     doubt = size * pt.sqrt(unresolved)
-    score = pm.Normal(f"{name}_modes", -expected / doubt, size / doubt, size=(given(count),))
-    add_sampler_hints(score, roughly(), np.zeros(count), role="mode", local=True)
+    prior = pm.Normal.dist(-expected / doubt, size / doubt, size=(given(count),))
+    score = sampled(f"{name}_modes", prior, roughly(), np.zeros(count), role="mode", local=True)
     return expected + doubt * score
 
 
 def add_shared_delays(problem: Problem, errors: Errors, times: Tensor) -> Tensor:
     """The times with these delays. To each kind, the statics that follow it are more noise."""
-    sizes = _add_sizes(problem)
-    delays = {name: _find_modes(problem, name) for name in sizes}
+    sizes, delays = {}, {}
+    for name in _kinds(problem):
+        prior, start = _size_prior(problem, name)
+        sizes[name] = unknown(name, prior, start=start, role="error shape")
+        no_modes = coo_array((len(problem.survey.table), 0))
+        delays[name] = _find_modes(problem, name) if prior else no_modes
     picked = given(picked_times(problem), PICKED) * problem.model.unit_size(TIME)
     for number, name in enumerate(sizes):
         count = delays[name].shape[1]
-        blends = _smooth_blends(problem, delays[name]) if name.endswith("statics") else None
+        blends = _smooth_blends(problem, delays[name]) if name in _STATICS else None
         modes = delays[name] if blends is None else delays[name] @ blends
         weighted = modes.T @ diags_array(scatter(problem.guesses).weight)
         estimator = diags_array(1 / (weighted * modes.T).sum(axis=1).clip(1e-300)) @ weighted
@@ -151,6 +158,7 @@ def add_shared_delays(problem: Problem, errors: Errors, times: Tensor) -> Tensor
             amounts = sparse_dot(blends, amounts)
         keys = [Key(f"_{name}", at=k) for k in range(count)]
         amounts = keep(f"{name}_amounts", keys, amounts, DIMENSIONS[name])
-        problem.delays[f"{name}_amounts"] = delays[name]
+        if count:
+            problem.delays[f"{name}_amounts"] = delays[name]
         times += sparse_dot(delays[name], amounts)
     return times

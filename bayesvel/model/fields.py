@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from bayesvel.distributions.marginal import Numbers, roughly
 from bayesvel.forward.line import Line
 from bayesvel.forward.tensors import given, sparse_dot
-from bayesvel.model.variables import add_sampler_hints
+from bayesvel.model.variables import sampled
 
 _LEADING = 80  # cosines whose correlations with the other unknowns are worth knowing
 
@@ -40,14 +40,14 @@ def add_amplitudes(
     Those that they fix are sampled as they are, and the others as a share of their prior's width,
     so that neither kind has to move when the field's size does.
     """
-    span = np.pi / wavenumber[0]
+    span = np.pi / wavenumber.min(initial=np.inf) or 1.0
     usual = expected.spectrum(wavenumber, span)
     variance = field.spectrum(given(wavenumber), given(span))
     width = pt.sqrt((1 + variance * given(precision)) / given(1 + usual * precision))
-    sampled = pm.Normal(name, 0.0, width, size=(given(wavenumber.size),))
+    prior = pm.Normal.dist(0.0, width, size=(given(wavenumber.size),))
     first = (start / usual**0.5 * (1 - 1 / (1 + usual * precision))).clip(-3, 3)
-    add_sampler_hints(sampled, roughly(), first, local=np.arange(wavenumber.size) >= _LEADING)
-    return sampled * pt.sqrt(variance) / width
+    local = np.arange(wavenumber.size) >= _LEADING
+    return sampled(name, prior, roughly(), first, local=local) * pt.sqrt(variance) / width
 
 
 def add_field(
@@ -58,14 +58,16 @@ def add_field(
     shortest: float,
     precision: Callable[[np.ndarray], np.ndarray | float],
     start: np.ndarray | None = None,
+    present: bool = True,
 ) -> Tensor:
     """At the nodes of a line, with no mean, and with wavelengths down to `shortest`.
 
-    `precision` is a function of the wavenumber. The rest are as in `add_amplitudes`.
+    It is zero unless it is `present`. `precision` is a function of the wavenumber. The rest are as
+    in `add_amplitudes`.
     """
     nodes = len(line.ground)
     span = nodes * line.spacing
-    count = int(np.clip(2 * span / shortest, 3, 0.7 * nodes))
+    count = int(np.clip(2 * span / shortest, 3, 0.7 * nodes)) if present else 0
     wavenumber = np.pi / span * np.arange(1, 1 + count)
     basis = 2**0.5 * np.cos(np.outer((np.arange(nodes) + 0.5) * line.spacing, wavenumber))
     first = 0.0 if start is None else start @ basis / nodes

@@ -30,7 +30,7 @@ class Group(NamedTuple):
 
 
 def group_of_layer(groups: list[Group]) -> np.ndarray:
-    return np.repeat(range(len(groups)), [len(group.labels) for group in groups])
+    return np.repeat(np.arange(len(groups)), [len(group.labels) for group in groups])
 
 
 def layer_labels(groups: list[Group]) -> list[str]:

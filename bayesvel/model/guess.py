@@ -40,13 +40,18 @@ def roughness(time: np.ndarray) -> float:
     return float(np.median(np.abs(np.diff(time, 2)))) + np.ptp(time) / 100 if len(time) > 2 else 0.0
 
 
-def reweighted(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _robust_fit(design: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Least squares that shrugs off outliers."""
-    weight = np.ones(len(target))
-    for _ in range(8):
-        solution = np.linalg.lstsq(design * weight[:, None], target * weight)[0]
-        misfit = np.abs(design @ solution - target)
-        weight = 1 / np.hypot(1, misfit / (3 * np.median(misfit) + 1e-12 * np.abs(target).max()))
+    from scipy.optimize import least_squares
+
+    def misfit(solution: np.ndarray) -> np.ndarray:
+        return design @ solution - target
+
+    solution = np.linalg.lstsq(design, target)[0]
+    for _ in range(2):  # outliers make the first scale too large
+        scale = 3 * np.median(abs(misfit(solution))) + 1e-12 * abs(target).max()
+        fit = least_squares(misfit, solution, lambda _: design.copy(), loss="cauchy", f_scale=scale)
+        solution = fit.x
     return solution
 
 
@@ -157,7 +162,7 @@ class Guesses:
         axes = axis[None] if straight else np.eye(2)
         local = (points - centre) @ axes.T / reach
         design = np.column_stack([np.ones(len(time)), (local**2).sum(axis=1), local])
-        _, curvature, *tilt = reweighted(design, (time / time.max()) ** 2)
+        _, curvature, *tilt = _robust_fit(design, (time / time.max()) ** 2)
         velocity, place = self.typical_velocity, points[np.argmin(time)]
         if curvature > 0:
             velocity = self.plausible(2 * reach / (time.max() * np.sqrt(curvature)))

@@ -21,14 +21,14 @@ from bayesvel.distributions.student import TAILS
 from bayesvel.forward.tensors import given, hypot, sparse_dot
 from bayesvel.model import conversion
 from bayesvel.model.acquisition import add_profile_clocks
-from bayesvel.model.arrivals import Earth
+from bayesvel.model.earth import Earth
 from bayesvel.model.fields import Matern, add_amplitudes
 from bayesvel.model.priors import linear, positive
 from bayesvel.model.probes import find_probes, refuse_early, refuse_unknown_labels
 from bayesvel.model.problem import Problem
 from bayesvel.model.soundings import add_ties, find_ties
 from bayesvel.model.stack import Stack
-from bayesvel.model.variables import keep, unknown
+from bayesvel.model.variables import keep, observe, unknown
 from bayesvel.survey.horizons import Horizon
 from bayesvel.survey.priors import around, exactly
 
@@ -48,7 +48,7 @@ def _report(problem: Problem, earth: Earth, name: str, labels: list[str], values
     """Under another name in the model, if a sounding has taken this one."""
     called = f"horizon_{name}" if name in problem.model.named else name
     keys = [Key(name, label) for label in labels]
-    earth.quantities[name] = [*labels], keep(called, keys, values, DIMENSIONS[name])
+    earth.add(name, labels, keep(called, keys, values, DIMENSIONS[name]))
 
 
 def _add_velocities(problem: Problem, stack: Stack) -> Tensor:
@@ -98,7 +98,7 @@ def _add_trends(problem: Problem, stack: Stack) -> None:
         priors[label] = gradient.mapped(0.5) if gradient else _TREND[problem.survey.wave]
         problem.defaults.add(Key("velocity_trend", label))
     marginals = {label: linear(prior) for label, prior in priors.items()}
-    unknown("velocity_trend", marginals, start=[p.mean for p in priors.values()], cause="gradient")
+    unknown("velocity_trend", marginals, start=[p.mean for p in priors.values()])
     one_sd = np.array([0.16, 0.84])
     stack.trend_sd = [np.ptp(marginal.value_at(one_sd)) / 2 for marginal in marginals.values()]
 
@@ -127,10 +127,7 @@ def _add_variation(problem: Problem, stack: Stack) -> None:
 
 
 def _add_probes(problem: Problem, earth: Earth, stack: Stack) -> None:
-    """Errors are shares of the depth, with Student's tails for a probe that met a stone.
-
-    This is added even if there are no probes, so that the compiled code is the same.
-    """
+    """Errors are shares of the depth, with Student's tails for a probe that met a stone."""
     probes = stack.probes
     stations = stack.stations(stack.probed)
     unstated = probes["sigma"].isna()
@@ -143,8 +140,7 @@ def _add_probes(problem: Problem, earth: Earth, stack: Stack) -> None:
     depth = conversion.depths(earth, stack, stations, problem.layout.antenna_height)
     expected = pt.log(depth / problem.model.unit_size(LENGTH))
     probed = probes["depth"].to_numpy(float) / problem.survey.units.size(LENGTH)
-    observed = pm.Data("probed_log_depth", np.log(probed))
-    pm.StudentT(PROBES, nu=TAILS, mu=expected, sigma=error, observed=observed)
+    observe(PROBES, pm.StudentT.dist(nu=TAILS, mu=expected, sigma=error), np.log(probed))
 
 
 def _sample(stack: Stack, horizon: Horizon, x: np.ndarray, lengths: np.ndarray) -> tuple:

@@ -140,16 +140,14 @@ def _state_assumptions(problem: Problem, labels: list[str], dipping: bool) -> No
         problem.assumptions += unseen_water_table(problem)
 
 
-def add_interfaces(problem: Problem, thickness: Tensor | None, dipping: bool) -> Interfaces | None:
-    """From the layers' thicknesses in mid-spread, which a lone half-space does not have."""
+def add_interfaces(problem: Problem, thickness: Tensor, dipping: bool) -> Interfaces:
+    """From the layers' thicknesses in mid-spread."""
     groups = [group for group in problem.groups if group.thickness]
     labels = layer_labels(groups)
     if dipping:
         _place_dipping_spread(problem)
     _know_depths(problem, labels, dipping)
     _state_assumptions(problem, labels, dipping)
-    if thickness is None:
-        return None
     if dipping:
         thickness = _add_dips(problem, groups, thickness)
     thickness = report("thickness", labels, thickness)

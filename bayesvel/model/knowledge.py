@@ -8,20 +8,22 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel.core.errors import InputError
-from bayesvel.core.names import DIMENSIONS, Key
+from bayesvel.core.names import ENDS, Key
 from bayesvel.core.units import LENGTH
-from bayesvel.forward.tensors import given
+from bayesvel.forward.tensors import given, place
+from bayesvel.model.earth import NO_LABEL
 from bayesvel.model.problem import PRIORS, Known, Problem, Statement
-from bayesvel.model.variables import keep
+from bayesvel.model.variables import keep, potential
 from bayesvel.survey.beliefs import Hole
 from bayesvel.survey.geometry import ground
 from bayesvel.survey.priors import Prior, around
 from bayesvel.survey.survey import Survey
+
+_KNOWABLE = "depth", "thickness", "velocity", *ENDS, "x", "y"
 
 
 def plateau(key: Key, prior: Prior, sharpest: float) -> Known:
@@ -99,7 +101,7 @@ def know_depths(
 
 
 def log_plateau(values: Tensor, known: Sequence[Known]) -> Tensor:
-    lower, upper, sd, log_mass = map(given, np.array([each[1:] for each in known]).T)
+    lower, upper, sd, log_mass = map(given, np.reshape([each[1:] for each in known], (-1, 4)).T)
     miss = pt.maximum(values - upper, 0) + pt.maximum(lower - values, 0)
     return -((miss / sd) ** 2) / 2 - log_mass
 
@@ -107,15 +109,19 @@ def log_plateau(values: Tensor, known: Sequence[Known]) -> Tensor:
 def add_knowledge(problem: Problem, depths_at_boreholes: Tensor | None) -> None:
     """`depths_at_boreholes` is needed where the interfaces are not planes."""
     earth = problem.model.earth
-    for name in dict.fromkeys(each.key.name for each in problem.known):
-        known = [each for each in problem.known if each.key.name == name]
-        labels = [each.key.of for each in known]
-        values = earth.of(name, labels)
+    keys = [each.key for each in problem.known]
+
+    def at_keys(name: str, known_name: str) -> Tensor:
+        """This quantity at the keys that have the other name, and zero at the rest."""
         if name == "depth" and depths_at_boreholes is not None:
-            values = depths_at_boreholes
-        elif name == "depth" and "dip" in earth.quantities:
-            away = [(each.key.at or 0.0) - problem.layout.quoted for each in known]
-            values += pt.tan(pt.deg2rad(earth.of("dip", labels))) * given(away)
-        keys = [each.key._replace(name=f"known_{name}") for each in known]
-        values = keep(f"known_{name}", keys, values, DIMENSIONS[name])
-        pm.Potential(f"{name}_prior", log_plateau(values, known))
+            positions = [k for k, key in enumerate(keys) if key.name == name]
+            return place(depths_at_boreholes, positions, len(keys))
+        return earth.of(name, [key.of if key.name == known_name else NO_LABEL for key in keys])
+
+    values = pt.add(*(at_keys(name, name) for name in _KNOWABLE if name in earth.quantities))
+    if "dip" in earth.quantities:
+        away = [(key.at or 0.0) - problem.layout.quoted for key in keys]
+        values += pt.tan(pt.deg2rad(at_keys("dip", "depth"))) * given(away)
+    # They have several dimensions, so they stay in metres and seconds.
+    values = keep("known_values", [key._replace(name=f"known_{key.name}") for key in keys], values)
+    potential("known_prior", log_plateau(values, problem.known), len(keys))

@@ -1,6 +1,7 @@
 """The layers' velocities and thicknesses. Vectors are by group unless they say otherwise."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, VELOCITY
 from bayesvel.distributions.bounded import Shifted
 from bayesvel.distributions.marginal import Marginal, loguniform
-from bayesvel.distributions.tied import Tied
-from bayesvel.forward.tensors import given, sparse_dot, take
+from bayesvel.distributions.tied import Links, Tied
+from bayesvel.forward.tensors import given, place, take
 from bayesvel.model import apparent
 from bayesvel.model.groups import Group, find_groups, group_of_layer, layer_labels, ordered_priors
 from bayesvel.model.layering import Layering
@@ -51,7 +52,7 @@ def _based(groups: list[Group]) -> list[Group]:
 
 def _with_half_space(values: Tensor, count: int, groups: list[Group]) -> Tensor:
     """These `count` values, and a zero for the half-space if there is one."""
-    return values if groups[-1].thickness else sparse_dot(np.eye(count + 1, count), values)
+    return place(values, range(count), count + (not groups[-1].thickness))
 
 
 def _group_marginal(prior: Prior, group: Group) -> Marginal:
@@ -113,58 +114,60 @@ def _add_group_texture(problem: Problem) -> Texture:
     pairs = zip(groups, [*groups[1:], groups[-1]], strict=True)
     grounds = [_ground(problem, group, below) for group, below in pairs if group.thickness]
     texture = add_texture(problem, grounds)
-    counts = [float(len(ground.labels)) for ground in grounds]
-    if max(counts) == 1:
-        return texture
-    parts = given(counts)
-    return texture._replace(
-        gradient=texture.gradient / parts, sampled_gradient=texture.sampled_gradient / parts
+    parts = given([float(len(ground.labels)) for ground in grounds])
+    return replace(
+        texture,
+        gradient=texture.gradient / parts,
+        sampled_gradient=texture.sampled_gradient / parts,
     )
 
 
-def _shifts(groups: list[Group], unpicked: Unpicked | None, texture: Texture | None) -> Shifts:
+def _shifts(groups: list[Group], unpicked: Unpicked | None, texture: Texture) -> Shifts:
     """Picks fix the apparent values, so those are sampled. Only log-flat priors can be shifted."""
     sines = np.array([group.sine for group in groups])
     shiftable = np.array(
-        [len(g.labels) > 1 or is_log_flat(g.velocity, g.thickness or g.velocity) for g in groups]
+        [len(g.labels) > 1 or is_log_flat(g.velocity, g.thickness or g.velocity) for g in groups],
+        bool,
     )
-    shifts = [given(np.zeros(len(groups)))] * 2
-    ratios = None
     if unpicked:
         ratios = to_reflections(groups, unpicked, texture)
-    elif texture and sines.any():
+    else:
         ratios = apparent.to_reflections(texture, sines)
-    if ratios:
-        shifts = [-pt.log(ratio) * given(shiftable & (sines > 0)) for ratio in ratios]
-    if not texture:
-        return Shifts(*shifts)
+    diving = apparent.log_velocity_to_refractions(texture.sampled_gradient)
+    natural = texture.present["bedding"]
     both = pt.log(texture.stretch) * given(shiftable)
-    if not sines.all():
-        diving = apparent.log_velocity_to_refractions(texture.sampled_gradient)
-        both += diving * given(shiftable & (sines == 0))
-    return Shifts(*(shift - both for shift in shifts))
+    both += diving * given(shiftable & (sines == 0) & natural)
+    reflected = given(shiftable & (sines > 0))
+    return Shifts(*(-pt.log(ratio) * reflected - both for ratio in ratios))
 
 
-def _least_ratios(problem: Problem, unpicked: Unpicked | None, texture: Texture | None) -> Tensor:
-    """At [i, j], the least that group i's velocity may be over group j's; zero if it is free."""
+def _order(problem: Problem, unpicked: Unpicked | None, texture: Texture) -> Links:
+    """A refractor's top is faster than all above it; and with `increasing`, so is every layer."""
     groups = problem.groups
     based = _based(groups)
     # These are logarithms, over the velocity of the group's first layer.
-    top = last_layer = fastest = given(np.zeros(len(based)))
+    top, base = map(pt.log, forward.end_velocities(texture.stretch, texture.sampled_gradient))
+    fastest = pt.maximum(top, base)
+    last_layer = given(np.zeros(len(based)))
     if unpicked:
-        last_layer = take(unpicked.levels, np.cumsum([len(group.labels) for group in based]) - 1)
-        fastest = pt.maximum(last_layer, 0)
-    if texture:
-        top, base = map(pt.log, forward.end_velocities(texture.stretch, texture.sampled_gradient))
-        fastest += pt.maximum(top, base)
-    top, last_layer, fastest = (
-        _with_half_space(each, len(based), groups) for each in (top, last_layer, fastest)
+        sizes = np.array([len(group.labels) for group in based], int)
+        last_layer = take(unpicked.levels, sizes.cumsum() - 1)
+        fastest += pt.maximum(last_layer, 0)
+
+    refractor, above = np.nonzero(np.tri(len(groups), k=-1) * [[g.refractor] for g in groups])
+    rising = np.arange(1, len(groups) if problem.survey.spec.increasing else 1)
+    top = _with_half_space(top, len(based), groups)
+    log_ratios = [take(fastest, above) - take(top, refractor), take(last_layer, rising - 1)]
+    return Links(
+        later=np.concatenate([refractor, rising]),
+        earlier=np.concatenate([above, rising - 1]),
+        ratio=pt.exp(pt.concatenate(log_ratios)),
     )
-    refracting = np.tri(len(groups), k=-1) * [[group.refractor] for group in groups]
-    rising = np.eye(len(groups), k=-1) * problem.survey.spec.increasing
-    return pt.maximum(
-        given(refracting) * pt.exp(fastest - top[:, None]), given(rising) * pt.exp(last_layer)
-    )
+
+
+def _is_renamed(problem: Problem) -> bool:
+    """Whether what is sampled cannot have the name of the quantity that follows from it."""
+    return any(len(group.labels) > 1 for group in problem.groups) or bool(problem.survey.horizons)
 
 
 def _add_velocities(
@@ -172,7 +175,7 @@ def _add_velocities(
     priors: list[Marginal],
     shifts: Shifts,
     unpicked: Unpicked | None,
-    texture: Texture | None,
+    texture: Texture,
 ) -> Tensor:
     """Of each group's first layer."""
     groups = problem.groups
@@ -181,15 +184,13 @@ def _add_velocities(
         shift=_with_half_space(shifts.velocity, count, groups),
         tied=[group.tied for group in groups],
         step=_CONTRAST,
-        links=sum(group.faster for group in groups),
+        links=_order(problem, unpicked, texture),
     )
-    if dependence.links:
-        dependence.ratio = _least_ratios(problem, unpicked, texture)
     if unpicked:
         lower, upper = (_with_half_space(each, count, groups) for each in unpicked.velocity_insets)
         dependence.insets = lower, upper
     return unknown(
-        "group_velocity" if unpicked or problem.survey.horizons else "velocity",
+        "group_velocity" if _is_renamed(problem) else "velocity",
         {group.labels[0]: prior for group, prior in zip(groups, priors, strict=True)},
         start=[group.interval.velocity for group in groups],
         dimension=VELOCITY,
@@ -210,7 +211,7 @@ def _add_thicknesses(
     dependence = Shifted(
         shift=shifts.thickness - given(timed) * shifts.velocity,
         timed=timed,
-        velocity=velocity if based == problem.groups else take(velocity, range(len(based))),
+        velocity=velocity,
         insets=unpicked.thickness_insets if unpicked else None,
     )
     return unknown(
@@ -225,26 +226,28 @@ def _add_thicknesses(
 def _report_inside(problem: Problem, velocity: Tensor, texture: Texture) -> None:
     """Both are by layer. A half-space has a gradient too, if it carries a head wave."""
     groups = problem.groups
-    labels = layer_labels(_based(groups))
-    report_texture(labels, texture)
-    seen = (velocity if groups[-1].thickness else take(velocity, range(len(labels)))) * texture.seen
-    gradient = texture.gradient
+    based, labels = layer_labels(_based(groups)), layer_labels(groups)
+    report_texture(based, texture)
     rock = groups[-1]
-    if not rock.thickness and rock.refractor and not problem.survey.labels("diffraction"):
-        rise = add_rock_gradient(problem, rock.labels[0], rock.velocity)
-        seen = pt.concatenate([seen, take(velocity, [len(labels)])])
-        gradient = pt.concatenate([gradient, rise[None]])
-        labels += rock.labels
-    report_ends(labels, seen, gradient)
+    refracts = not rock.thickness and rock.refractor and not problem.survey.labels("diffraction")
+    rise = add_rock_gradient(problem, labels[-1], rock.velocity, problem.natural and refracts)
+    is_based = np.arange(len(labels)) < len(based)
+    seen = velocity * pt.exp(-_with_half_space(texture.blind_zone, len(based), groups))
+    gradient = _with_half_space(texture.gradient, len(based), groups) + rise * given(~is_based)
+    report_ends(labels, seen, gradient, problem.natural & (is_based | refracts))
 
 
-def _add_half_space_alone(problem: Problem, prior: Marginal) -> None:
-    (group,) = problem.groups
-    priors = {group.labels[0]: prior}
-    unknown("velocity", priors, start=group.interval.velocity, dependence=Shifted(given([0.0])))
+def is_plain(problem: Problem, dipping: bool) -> bool:
+    """Whether the layers are flat, with every interface picked in a gather and no scatterers.
+
+    That is the commonest ground, and the only one whose compiled code has no room for unpicked
+    layers, which makes it quicker.
+    """
+    several = any(len(group.labels) > 1 for group in problem.groups)
+    return not (several or dipping or problem.survey.labels("diffraction", "velocity"))
 
 
-def add_layers(problem: Problem, layering: Layering, dipping: bool) -> Tensor | None:
+def add_layers(problem: Problem, layering: Layering, dipping: bool) -> Tensor:
     """Returns the thickness in mid-spread of each layer that has a base."""
     problem.layout.layers = layering.labels
     problem.layout.layer_of = layering.layer_of
@@ -252,33 +255,26 @@ def add_layers(problem: Problem, layering: Layering, dipping: bool) -> Tensor | 
     groups = problem.groups = find_groups(problem, layering)
     based = _based(groups)
     velocity_priors = _velocity_priors(problem)
-    if not based:
-        _add_half_space_alone(problem, velocity_priors[0])
-        return None
-
     thickness_priors = [_thickness_prior(problem, group) for group in based]
-    unpicked = add_unpicked(
-        problem, based, velocity_priors[: len(based)], [prior for prior, _ in thickness_priors]
-    )
-    texture = _add_group_texture(problem) if problem.natural else None
+    unpicked = None
+    if not is_plain(problem, dipping):
+        marginals = [prior for prior, _ in thickness_priors]
+        unpicked = add_unpicked(problem, based, velocity_priors[: len(based)], marginals)
+    texture = _add_group_texture(problem)
     shifts = _shifts(based, unpicked, texture)
     velocity = _add_velocities(problem, velocity_priors, shifts, unpicked, texture)
     name = "middle_thickness" if dipping else "thickness"
-    if unpicked or problem.survey.horizons:
+    if _is_renamed(problem):
         name = "group_thickness"
     thickness = _add_thicknesses(problem, name, thickness_priors, velocity, shifts, unpicked)
 
     if unpicked:  # from groups to layers
         group = group_of_layer(based)
-        levels = unpicked.levels
-        thickness = take(thickness, group) * unpicked.shares
-        if (order := add_order(problem, based)) is not None:
-            levels = levels[order]
-            thickness = thickness[order]
-        levels = _with_half_space(levels, group.size, groups)
+        order = add_order(problem, based)
+        thickness = (take(thickness, group) * unpicked.shares)[order]
+        levels = _with_half_space(unpicked.levels[order], group.size, groups)
         velocity = take(velocity, group_of_layer(groups)) * pt.exp(levels)
-        texture = texture.at(group) if texture else None
+        texture = texture.at(group)
     velocity = report("velocity", layer_labels(groups), velocity)
-    if texture:
-        _report_inside(problem, velocity, texture)
+    _report_inside(problem, velocity, texture)
     return thickness

@@ -1,5 +1,7 @@
 """Data other than times, with normal errors: slopes of diffractions, and stacking velocities."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -9,13 +11,14 @@ from pytensor.tensor import TensorVariable as Tensor
 from bayesvel.core.errors import InputError
 from bayesvel.core.units import SLOWNESS, VELOCITY, Dimension
 from bayesvel.distributions.marginal import lognormal
-from bayesvel.forward.tensors import given, sparse_dot
-from bayesvel.model.arrivals import Arrivals
+from bayesvel.forward.tensors import given, sparse_dot, take
+from bayesvel.model.arrivals import arrival_times
+from bayesvel.model.medium import Medium
 from bayesvel.model.priors import positive
 from bayesvel.model.problem import Problem
 from bayesvel.model.profiles import profile_of
 from bayesvel.model.series import VELOCITY_PICK_TIME_ERROR
-from bayesvel.model.variables import report, unknown
+from bayesvel.model.variables import observe, report, unknown
 from bayesvel.survey.geometry import direction, midpoints
 from bayesvel.survey.survey import Survey, length_option
 
@@ -31,9 +34,10 @@ def _observe(
 ) -> None:
     """`values` has the index of the survey's table."""
     size = problem.model.unit_size(dimension)
-    problem.measured[name] = values.index.to_numpy()
-    data = pm.Data(f"{name}_data", values.to_numpy() / problem.survey.units.size(dimension))
-    pm.Normal(name, mean / size, sd / size, observed=data)
+    if len(values):
+        problem.measured[name] = values.index.to_numpy()
+    in_units = values.to_numpy(float) / problem.survey.units.size(dimension)
+    observe(name, pm.Normal.dist(mean / size, sd / size), in_units)
 
 
 def _either_side(survey: Survey) -> pd.DataFrame:
@@ -41,8 +45,9 @@ def _either_side(survey: Survey) -> pd.DataFrame:
 
     The column `run` is the distance between them.
     """
-    parts = []
-    for _, series in survey.of_kind("diffraction").groupby("series"):
+    picks = survey.of_kind("diffraction")
+    parts = [picks.iloc[:0].assign(run=0.0, slope=0.0)]
+    for _, series in picks.groupby("series") if "slope" in picks else ():
         step = direction(midpoints(series))[0] * _SLOPE_STEP * profile_of(series, survey.spec).reach
         measured = series[series["slope"].notna()]
         pairs = measured.iloc[np.arange(2 * len(measured)) // 2].assign(run=2 * np.hypot(*step))
@@ -52,24 +57,30 @@ def _either_side(survey: Survey) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def add_slopes(problem: Problem, arrivals: Arrivals) -> None:
-    """A slope is the difference of the times just before and after its pick."""
-    picks = problem.survey.of_kind("diffraction")
-    if "slope" not in picks or picks["slope"].isna().all():
-        return
-    pairs = _either_side(problem.survey)
-    measured = pairs.iloc[::2]
-    sigma = measured.get("slope_sigma", np.nan * measured["slope"]).to_numpy()
+def _add_slope_errors(problem: Problem, measured: pd.DataFrame) -> Tensor:
+    sigma = measured.get("slope_sigma", np.nan * measured["slope"]).to_numpy(float)
     typical = _SLOPE_ERROR_MEDIAN * abs(measured["slope"]).max()
     prior = None
     if np.isnan(sigma).any():
         stated = problem.beliefs.stated("slope_error")
         prior = positive(stated) if stated else lognormal(typical, _SLOPE_ERROR_LOG_SD)
     error = unknown("slope_error", prior, start=typical, role="error size")
-    times = arrivals(pairs)
-    slope = (times[1::2] - times[::2]) / given(measured["run"])
-    sd = error * given(np.isnan(sigma)) + given(np.nan_to_num(sigma))
+    return error * given(np.isnan(sigma)) + given(np.nan_to_num(sigma))
+
+
+def add_slopes(problem: Problem, medium: Medium, routes: Collection[str]) -> Tensor:
+    """A slope is the difference of the times just before and after its pick.
+
+    Returns the times of the picks themselves, which are traced together with those.
+    """
+    picks, pairs = problem.survey.table, _either_side(problem.survey)
+    measured = pairs.iloc[::2]
+    times = arrival_times(medium, pd.concat([picks, pairs]), routes)
+    before = len(picks) + 2 * np.arange(len(measured))
+    slope = (take(times, before + 1) - take(times, before)) / given(measured["run"])
+    sd = _add_slope_errors(problem, measured)
     _observe(problem, "slope", slope, sd, measured["slope"], SLOWNESS)
+    return take(times, range(len(picks)))
 
 
 def _stacking_spread(survey: Survey) -> tuple[np.ndarray, np.ndarray] | None:
@@ -113,7 +124,7 @@ def _note_assumed_errors(problem: Problem) -> None:
         )
 
 
-def add_velocity_picks(problem: Problem, arrivals: Arrivals) -> Tensor:
+def add_velocity_picks(problem: Problem, medium: Medium) -> Tensor:
     """Each is the t²-x² fit to its reflection over the stated spread. Returns the fitted t0."""
     picks = problem.survey.table
     near, far = _stacking_spread(problem.survey) or _short_spread(problem)
@@ -123,7 +134,7 @@ def add_velocity_picks(problem: Problem, arrivals: Arrivals) -> Tensor:
     offset = near[:, None] + np.outer(far - near, (nodes + 1) / 2)
     traces = picks.iloc[np.arange(offset.size) // _OFFSETS].assign(offset=offset.ravel())
     level_ground = dict.fromkeys(("sx", "sy", "sz", "rx", "ry", "rz"), 0.0)
-    squares = arrivals(traces.assign(**level_ground)) ** 2
+    squares = arrival_times(medium, traces.assign(**level_ground)) ** 2
 
     mean = (offset**2 @ weights)[:, None]
     to_slope = weights * (offset**2 - mean) / ((offset**2 - mean) ** 2 @ weights)[:, None]

@@ -19,14 +19,14 @@ from bayesvel.core.units import LENGTH, TIME
 from bayesvel.distributions.marginal import lognormal, loguniform, roughly
 from bayesvel.distributions.pick_errors import PickErrorsRV
 from bayesvel.forward.kernels.noise import MOST_RATIO
-from bayesvel.forward.tensors import AnyShape, given, hypot, sparse_dot
+from bayesvel.forward.tensors import AnyShape, given, hypot, place, take
 from bayesvel.model.guess import roughness
 from bayesvel.model.pooling import pooled_differences
 from bayesvel.model.priors import positive
 from bayesvel.model.problem import Problem
 from bayesvel.model.roughness import Scatter, scatter
 from bayesvel.model.series import has_sigma
-from bayesvel.model.variables import add_sampler_hints, report, unknown
+from bayesvel.model.variables import report, sampled, unknown
 
 PICKED = "picked_time"
 PREDICTED = "predicted_time"
@@ -99,13 +99,18 @@ def _add_shape(problem: Problem) -> Shape:
     )
 
 
+def spacings(problem: Problem, shape: Shape) -> Tensor:
+    """That of the picks, in correlation lengths. Any will do for errors that are not correlated."""
+    return given(problem.series.spacing if shape.correlated else 1.0) / shape.length
+
+
 def _report_correlation(problem: Problem, shape: Shape) -> Tensor:
     """Between the errors of neighbouring picks. Returns that of a typical event."""
     ratio = MOST_RATIO * shape.smoothing / (shape.smoothing + shape.length)
-    steps = given(problem.series.spacing) / shape.length
+    steps = spacings(problem, shape)
     decay = (pt.exp(-steps) - ratio * pt.exp(-steps / ratio)) / (1 - ratio)
-    by_event = decay / (1 + 1 / (shape.odds * shape.odds_factors))
-    report("pick_correlation", problem.series.labels, by_event)
+    odds = shape.odds * shape.odds_factors
+    report("pick_correlation", problem.series.labels, decay * odds / (1 + odds), shape.correlated)
     return decay * shape.odds / (1 + shape.odds)
 
 
@@ -125,57 +130,72 @@ def _add_free_levels(
     usual = roughly(math.log(_ERROR_MEDIAN), _ERROR_LOG_SD)
     log_whole_over_new = -pt.log1p(-(correlation**2)) / 2
 
-    common = pm.Normal(
-        "log_common_error", math.log(_ERROR_MEDIAN) - log_whole_over_new, _ERROR_LOG_SD
+    pooled = labels if len(labels) > 1 else []
+    mean = math.log(_ERROR_MEDIAN) - log_whole_over_new
+    start = [math.log(np.median([*starts.values()]) / latest)] if labels else []
+    common = sampled(
+        "log_common_error",
+        pm.Normal.dist(mean, _ERROR_LOG_SD, size=(given(len(start)),)),
+        usual,
+        start,
+        role="error size",
+        robust_start=robust[0] if len(labels) == 1 else math.nan,
     )
-    start = math.log(np.median([*starts.values()]) / latest)
-    lone = robust[0] if len(labels) == 1 else math.nan
-    add_sampler_hints(common, usual, start, role="error size", robust_start=lone)
-    log_level = common[None]
-    if len(labels) > 1:
-        spread = unknown("error_spread", _SPREAD_AMONG_EVENTS, role="error shape")
-        doubt = given([survey.rows[label].size ** -0.5 for label in labels])
-        unpooled, differences = pooled_differences(
-            "unpooled_log_error", len(labels), log_level, spread, doubt
-        )
-        each = np.log([starts[label] / latest for label in labels])
-        add_sampler_hints(
-            unpooled, usual, each, labels=labels, role="error size", robust_start=robust
-        )
-        log_level += differences
+    spread = unknown(
+        "error_spread", _SPREAD_AMONG_EVENTS if pooled else None, absent=1.0, role="error shape"
+    )
+    differences = pooled_differences(
+        "unpooled_log_error",
+        pooled,
+        take(common, [0] * len(pooled)),
+        spread,
+        doubt=given([survey.rows[label].size ** -0.5 for label in pooled]),
+        roughly=usual,
+        start=np.log([starts[label] / latest for label in pooled]),
+        role="error size",
+        robust_start=robust if pooled else math.nan,
+    )
+    log_level = take(common, [0] * len(labels)) + place(
+        differences, range(len(pooled)), len(labels)
+    )
     return hypot(pt.exp(log_level), _LEAST_ERROR) * pt.exp(log_whole_over_new)
 
 
 def _add_levels(problem: Problem, correlation: Tensor) -> Tensor:
-    """The size of each event's errors, where the picks state none."""
+    """The size of each event's errors if the picks state none, and otherwise zero."""
     survey = problem.survey
     labels = problem.series.labels
+    unstated = [] if has_sigma(survey) else labels
     time = survey.table["time"].to_numpy()
-    starts = {k: max(roughness(time[survey.rows[k]]), survey.latest_time / 1e4) for k in labels}
-    stated = {label: problem.beliefs.stated("pick_error", label) for label in labels}
+    starts = {k: max(roughness(time[survey.rows[k]]), survey.latest_time / 1e4) for k in unstated}
+    known = {k: prior for k in unstated if (prior := problem.beliefs.stated("pick_error", k))}
     levels = unknown(
         "stated_pick_error",
-        {label: positive(prior) if prior else None for label, prior in stated.items()},
-        start=[*starts.values()],
+        {label: positive(known[label]) if label in known else None for label in labels},
+        start=[starts.get(label, 0.0) for label in labels],
         dimension=TIME,
         role="error size",
     )
-    if free := [label for label in labels if not stated[label]]:
-        places = np.eye(len(labels))[:, [*map(labels.index, free)]] * survey.latest_time
-        levels += sparse_dot(places, _add_free_levels(problem, starts, free, correlation))
-    return report("pick_error", labels, levels)
+    free = [label for label in unstated if label not in known]
+    free_levels = _add_free_levels(problem, starts, free, correlation) * given(survey.latest_time)
+    levels += place(free_levels, [*map(labels.index, free)], len(labels))
+    return report("pick_error", labels, levels, bool(unstated))
+
+
+def _add_factors(problem: Problem) -> Tensor:
+    """The factor on each event's sigma if the picks state one, and otherwise zero."""
+    survey = problem.survey
+    trusted = survey.spec.noise == "white" or survey.labels("velocity", "horizon")
+    prior = _FACTOR_ON_SIGMA if has_sigma(survey) and not trusted else None
+    priors = dict.fromkeys(problem.series.labels, prior)
+    absent = float(has_sigma(survey))
+    return unknown("pick_error_factor", priors, start=1.2, absent=absent, role="error size")
 
 
 def add_errors(problem: Problem) -> Errors:
-    survey = problem.survey
     shape = _add_shape(problem)
-    correlation = _report_correlation(problem, shape) if shape.correlated else np.float64(0.0)
-    if not has_sigma(survey):
-        return Errors(shape, _add_levels(problem, correlation))
-    trusted = survey.spec.noise == "white" or survey.labels("velocity", "horizon")
-    priors = dict.fromkeys(problem.series.labels, None if trusted else _FACTOR_ON_SIGMA)
-    factors = unknown("pick_error_factor", priors, start=1.2, absent=1.0, role="error size")
-    return Errors(shape, factors)
+    correlation = _report_correlation(problem, shape)
+    return Errors(shape, _add_levels(problem, correlation) + _add_factors(problem))
 
 
 def picked_times(problem: Problem) -> np.ndarray:
@@ -186,7 +206,8 @@ def add_predicted(problem: Problem, times: Tensor) -> Tensor:
     """Name the times before their errors, so that `pm.do` can put other physics in their place."""
     tick = problem.model.unit_size(TIME)
     problem.model.add_coord("pick", range(len(problem.survey.table)))
-    return pm.Deterministic(PREDICTED, AnyShape()(times / tick), dims="pick") * tick
+    named = pm.Deterministic(PREDICTED, AnyShape()(times / tick), dims="pick")
+    return problem.model.alias(named * tick, times)
 
 
 def has_our_physics(model: pm.Model) -> bool:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -12,7 +11,7 @@ from bayesvel.core.units import LENGTH, VELOCITY
 from bayesvel.distributions.bounded import Shifted
 from bayesvel.distributions.marginal import Marginal, lognormal, roughly, uniform
 from bayesvel.distributions.student import student_log_density
-from bayesvel.forward.tensors import given, take
+from bayesvel.forward.tensors import given, place, take
 from bayesvel.model import apparent
 from bayesvel.model.pooling import pooled_differences
 from bayesvel.model.priors import is_log_flat, positive, vertical_time_prior
@@ -20,7 +19,7 @@ from bayesvel.model.problem import PRIORS, Problem
 from bayesvel.model.profiles import Profiles, typical_sine
 from bayesvel.model.targets import Shape
 from bayesvel.model.texture import Ground, add_texture, report_ends, report_texture
-from bayesvel.model.variables import add_sampler_hints, report, unknown
+from bayesvel.model.variables import potential, report, unknown
 from bayesvel.survey.priors import Prior
 
 _VELOCITY_SPREAD = lognormal(0.05, 0.7)  # of log velocity among scatterers; a judgement
@@ -41,45 +40,79 @@ def _velocity_priors(problem: Problem, profiles: Profiles) -> dict[str | None, P
     return priors
 
 
-def _add_common_velocity(prior: Prior, start: float, shift: Tensor) -> Tensor:
+def _add_common_velocity(
+    problem: Problem, priors: dict[str | None, Prior], start: float, shift: Tensor
+) -> Tensor:
+    """That of all scatterers, or the one towards which each of several is drawn."""
+    beliefs = problem.beliefs
+    several = len(priors) > 1
+    key, prior = Key("velocity"), next(iter(priors.values()))
+    if several:
+        key = Key("average_velocity")
+        prior = problem.priors[key] = beliefs.get("velocity", None, beliefs.velocity)
+    problem.add_cause(PRIORS, key, prior)
     marginal = positive(prior)
     dependence = Shifted(shift * given(marginal.logarithmic))
-    return unknown(
+    common = unknown(
         "common_velocity", marginal, start=start, dimension=VELOCITY, dependence=dependence
+    )
+    return report("average_velocity", [None], common, several)
+
+
+def _add_pooled_velocities(
+    labels: list[str | None], common: Tensor, spread: Tensor, start: float, shift: Tensor
+) -> Tensor:
+    """Returns the logarithm of each over the common one."""
+    level = math.log(start)
+    return pooled_differences(
+        "unpooled_log_velocity",
+        labels,
+        take(pt.log(common) - shift, [0] * len(labels)),
+        spread,
+        _VELOCITY_DOUBT,
+        roughly=roughly(level),
+        start=np.full(len(labels), level),
     )
 
 
-def _add_each_velocity(
+def _add_stated_velocities(
+    problem: Problem,
+    priors: dict[str | None, Prior],
+    common: Tensor,
+    spread: Tensor,
+    start: float,
+    shift: Tensor,
+) -> Tensor:
+    """Returns the same. Each has the user's prior, so the pull towards it is a further term."""
+    marginals = {label: positive(prior) for label, prior in priors.items()}
+    for label, prior in priors.items():
+        problem.add_cause(PRIORS, Key("velocity", label), prior)
+    to_each = [0] * len(priors)
+    velocity = unknown("velocity", marginals, start=start, dependence=Shifted(take(shift, to_each)))
+    differences = pt.log(velocity / take(common, to_each))
+    ranges = [math.log(m.upper - m.lower) if m.logarithmic else 0.0 for m in marginals.values()]
+    pull = student_log_density(differences / spread) - pt.log(spread)
+    potential("velocity_pooling", pull + given(ranges), len(priors))
+    return differences
+
+
+def _add_velocities(
     problem: Problem, priors: dict[str | None, Prior], start: float, shift: Tensor
 ) -> Tensor:
-    """They are drawn towards a common value."""
+    """Several are drawn towards a common value."""
     beliefs = problem.beliefs
-    key = Key("average_velocity")
-    prior = problem.priors[key] = beliefs.get("velocity", None, beliefs.velocity)
-    problem.add_cause(PRIORS, key, prior)
-    to_each = np.zeros(len(priors), int)
-    common = take(report(key.name, [None], _add_common_velocity(prior, start, shift)), to_each)
-    spread = unknown("velocity_spread", _VELOCITY_SPREAD)
-    shift = take(shift, to_each)
-    if all(each is beliefs.velocity for each in (prior, *priors.values())):
-        unpooled, differences = pooled_differences(
-            "unpooled_log_velocity", len(priors), pt.log(common) - shift, spread, _VELOCITY_DOUBT
-        )
-        level = math.log(start)
-        add_sampler_hints(
-            unpooled, roughly(level), np.full(len(priors), level), labels=list(priors)
-        )
-        return common * pt.exp(differences)
-
-    # Each has the user's prior as well, so the pull towards the common value is a further term.
-    marginals = {label: positive(each) for label, each in priors.items()}
-    for label, each in priors.items():
-        problem.add_cause(PRIORS, Key("velocity", label), each)
-    velocity = unknown("velocity", marginals, start=start, dependence=Shifted(shift))
-    ranges = [math.log(m.upper - m.lower) if m.logarithmic else 0.0 for m in marginals.values()]
-    pull = student_log_density(pt.log(velocity / common) / spread) - pt.log(spread)
-    pm.Potential("velocity_pooling", pull + given(ranges))
-    return velocity
+    common = _add_common_velocity(problem, priors, start, shift)
+    several = priors if len(priors) > 1 else {}
+    spread = unknown("velocity_spread", _VELOCITY_SPREAD if several else None, absent=1.0)
+    every = [*several.values(), problem.priors.get(Key("average_velocity"), beliefs.velocity)]
+    stated = {} if all(prior is beliefs.velocity for prior in every) else several
+    pooled = [label for label in several if label not in stated]
+    differences = [
+        _add_pooled_velocities(pooled, common, spread, start, shift),
+        _add_stated_velocities(problem, stated, common, spread, start, shift),
+    ]
+    log_ratio = place(pt.concatenate(differences), range(len(several)), len(priors))
+    return take(common, [0] * len(priors)) * pt.exp(log_ratio)
 
 
 def _apex_time_prior(problem: Problem, count: int) -> Marginal:
@@ -155,29 +188,20 @@ def add_overburden(problem: Problem, profiles: Profiles, shape: Shape) -> tuple[
     apexes = {label: problem.guesses.apex(label) for label in profiles}
     start = float(np.clip(np.median([apex.velocity for apex in apexes.values()]), *first.usual))
 
-    texture = None
-    shifts = [given([0.0])] * 2  # of velocity and of length; see `model.apparent`
-    if problem.natural:
-        plain = shape.name in ("point", "unknown") and survey.elevation is None
-        symmetric = plain and separate and not survey.labels("direct")
-        texture = add_texture(problem, [Ground(labels, first, symmetric)])
-        ratios = apparent.to_reflections(texture, typical_sine(problem.guesses))
-        shifts = [-pt.log(ratio * texture.stretch) for ratio in ratios]
-    if shape.mimicry is not None and not survey.labels("direct"):
-        shifts = [shift + shape.mimicry for shift in shifts]
+    plain = shape.name in ("point", "unknown") and survey.elevation is None
+    symmetric = plain and separate and not survey.labels("direct")
+    texture = add_texture(problem, [Ground(labels, first, symmetric)])
+    # The shifts of velocity and of length; see `model.apparent`.
+    ratios = apparent.to_reflections(texture, typical_sine(problem.guesses))
+    mimicry = shape.mimicry * given(not survey.labels("direct"))
     depths = [beliefs.get("depth", label, beliefs.length) for label in profiles]
-    shifts = [shift * given(is_log_flat(*priors.values(), *depths)) for shift in shifts]
+    shiftable = given(is_log_flat(*priors.values(), *depths))
+    shifts = [(mimicry - pt.log(ratio * texture.stretch)) * shiftable for ratio in ratios]
 
-    if len(priors) > 1:
-        velocity = _add_each_velocity(problem, priors, start, shifts[0])
-    else:
-        problem.add_cause(PRIORS, Key("velocity"), first)
-        velocity = _add_common_velocity(first, start, shifts[0])
-    velocity = report("velocity", labels, velocity)
-    if texture:
-        texture = texture.at(np.zeros(len(labels), int)) if len(labels) > 1 else texture
-        report_texture(labels, texture)
-        report_ends(labels, velocity, texture.gradient)
+    velocity = report("velocity", labels, _add_velocities(problem, priors, start, shifts[0]))
+    texture = texture.at(np.zeros(len(labels), int))
+    report_texture(labels, texture)
+    report_ends(labels, velocity, texture.gradient, problem.natural)
 
     above_each = problem.model.earth.of("velocity", list(profiles))
     distance = _add_distances(problem, profiles, above_each, start, shifts)

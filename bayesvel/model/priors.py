@@ -1,6 +1,5 @@
 """From a prior in the user's terms to the marginal under which it is sampled."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -49,8 +48,5 @@ def vertical_time_prior(length: Prior, latest_time: float) -> Marginal:
 
 def spread_over(prior: Prior, seed: int = 0) -> np.ndarray:
     """Values that cover a prior evenly, in an order set by `seed`, for estimating a prior mass."""
-    rng = np.random.default_rng(seed)
-    if prior.sd < math.inf:
-        return rng.normal(prior.mean, prior.sd, _DRAWS)
-    spaced = np.geomspace if prior.lower > 0 else np.linspace
-    return rng.permutation(spaced(*prior.usual, _DRAWS))
+    shares = np.random.default_rng(seed).permutation((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    return (positive(prior) if is_log_flat(prior) else linear(prior)).value_at(shares)

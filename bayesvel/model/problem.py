@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from bayesvel.core.errors import Notice
-from bayesvel.core.names import Key
+from bayesvel.core.names import QUANTITIES, Key
 from bayesvel.model.guess import Guesses
 from bayesvel.model.layering import Choice
 from bayesvel.model.layout import Layout
@@ -17,10 +17,10 @@ if TYPE_CHECKING:  # a saved result is read without PyMC
     import numpy as np
     from scipy.sparse import coo_array
 
+    from bayesvel.model.annotated import Model
     from bayesvel.model.corrections import Correction
     from bayesvel.model.groups import Group
     from bayesvel.model.stack import Stack
-    from bayesvel.model.variables import Model
 
 PRIORS = "priors"  # the cause of doubt that the user's own priors are
 # What a reader reports that is no cause for concern.
@@ -86,10 +86,11 @@ class Problem:
     def series(self) -> Series:
         return series_of(self.survey)
 
-    def prior(self, name: str, of: str | None, default: Prior, cause: str = PRIORS) -> Prior:
+    def prior(self, name: str, of: str | None, default: Prior) -> Prior:
         """The user's, or else the default. It is noted for the diagnostics."""
         prior = self.priors[Key(name, of)] = self.beliefs.get(name, of, default)
-        self.add_cause(cause, Key(name, of), prior)
+        if not QUANTITIES[name].cause:
+            self.add_cause(PRIORS, Key(name, of), prior)
         return prior
 
     def add_cause(self, cause: str, key: Key, prior: Prior | None = None) -> None:

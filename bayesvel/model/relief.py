@@ -16,7 +16,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from bayesvel.core.errors import InputError
 from bayesvel.core.names import Key
 from bayesvel.core.units import LENGTH, NUMBER, TIME, VELOCITY, Dimension
-from bayesvel.distributions.marginal import lognormal, loguniform, normal
+from bayesvel.distributions.marginal import Marginal, lognormal, loguniform, normal
 from bayesvel.forward.relief import Column
 from bayesvel.forward.tensors import given, hypot
 from bayesvel.model.fields import Matern, add_field
@@ -49,6 +49,13 @@ class Level(NamedTuple):
 
     mean: Tensor
     nodes: Tensor
+
+
+class Variation(NamedTuple):
+    """Of a layer's log velocity along the line."""
+
+    size: Tensor
+    present: bool
 
 
 def _keep_at_nodes(name: str, key: Key, values: Tensor, dimension: Dimension, count: int) -> Tensor:
@@ -107,27 +114,23 @@ def _add_delays(problem: Problem, start: Start, diving: Tensor) -> list[Tensor]:
     return [*delays, left]
 
 
-def _add_variation_sizes(problem: Problem) -> dict[str, Tensor]:
-    """Of the soil and of the rock, unless they are uniform along the line."""
+def _add_variation_sizes(problem: Problem) -> dict[str, Variation]:
+    """Of the soil and of the rock, by label."""
     labels = problem.layout.layers
-    defaults = {labels[0]: _SOIL_VARIATION, labels[-1]: _ROCK_VARIATION} if problem.natural else {}
-    priors = {}
-    for label, default in defaults.items():
+    defaults = {labels[0]: _SOIL_VARIATION, labels[-1]: _ROCK_VARIATION}
+    priors: dict[str, Marginal | None] = dict.fromkeys(defaults)
+    for label, default in defaults.items() if problem.natural else ():
         if not (stated := problem.beliefs.stated("lateral_variation", label)):
             priors[label] = default
             problem.defaults.add(Key("lateral_variation", label))
         elif stated.upper > 0:
             priors[label] = not_negative(stated)
-    if not priors:
-        return {}
     sizes = unknown("lateral_variation", priors, start=_VARIATION_MEDIAN, role="error shape")
-    return {label: sizes[k] for k, label in enumerate(priors)}
+    return {label: Variation(sizes[k], bool(priors[label])) for k, label in enumerate(priors)}
 
 
-def _add_variation(problem: Problem, start: Start, size: Tensor | None, rock: bool) -> Tensor:
+def _add_variation(problem: Problem, start: Start, variation: Variation, rock: bool) -> Tensor:
     """Of the logarithm of the velocity at the top of the soil or of the rock."""
-    if size is None:
-        return given(np.zeros(len(start.line.ground)))
     weight = len(problem.survey.table) / ((start.fast if rock else start.slow) * start.misfit) ** 2
 
     def precision(wavenumber: np.ndarray) -> np.ndarray:
@@ -138,15 +141,16 @@ def _add_variation(problem: Problem, start: Start, size: Tensor | None, rock: bo
     return add_field(
         "rock_cosines" if rock else "soil_cosines",
         start.line,
-        Matern(size, given(length)),
+        Matern(variation.size, given(length)),
         Matern(_VARIATION_MEDIAN, length),
         shortest=3 * max(start.depth, start.line.spacing),
         precision=precision,
+        present=variation.present,
     )
 
 
 def _add_levels(
-    problem: Problem, start: Start, layering: Layering, sizes: dict[str, Tensor], gain: Tensor
+    problem: Problem, start: Start, layering: Layering, sizes: dict[str, Variation], gain: Tensor
 ) -> list[Level]:
     """`gain` is how much faster than its top the rock seems, as a logarithm."""
     labels, default = layering.labels, problem.beliefs.velocity
@@ -157,8 +161,8 @@ def _add_levels(
     wall = -pt.softplus((_LEAST_CONTRAST - rock + soil) / 0.02)
     pm.Potential("rock_is_faster", wall - math.log(prior_share))
 
-    levels = [Level(soil, soil + _add_variation(problem, start, sizes.get(labels[0]), rock=False))]
-    last = Level(rock, rock + _add_variation(problem, start, sizes.get(labels[-1]), rock=True))
+    levels = [Level(soil, soil + _add_variation(problem, start, sizes[labels[0]], rock=False))]
+    last = Level(rock, rock + _add_variation(problem, start, sizes[labels[-1]], rock=True))
     classical = np.log([interval.velocity for interval in layering.intervals])
     for k in range(1, len(labels) - 1):
         even = -math.log(len(labels) - 1 - k)
@@ -174,26 +178,24 @@ def _add_levels(
     return [*levels, last]
 
 
-def _add_texture(problem: Problem, start: Start) -> tuple[Texture | None, Tensor]:
+def _add_texture(problem: Problem, start: Start) -> tuple[Texture, Tensor]:
     """Returns that of the layers, and the rock's gradient."""
-    if not problem.natural:
-        return None, given(0.0)
     *based, rock = labels = problem.layout.layers
     priors = {k: problem.beliefs.get("velocity", k, problem.beliefs.velocity) for k in labels}
     contrast = math.log(start.fast / start.slow) / len(based)
     texture = add_texture(problem, [Ground([k], priors[k], False, contrast) for k in based])
     report_texture(based, texture)
-    return texture, add_rock_gradient(problem, rock, priors[rock])
+    return texture, add_rock_gradient(problem, rock, priors[rock], problem.natural)
 
 
-def _gradient(problem: Problem, texture: Texture | None, layer: int, step: Tensor) -> Tensor:
+def _gradient(problem: Problem, texture: Texture, layer: int, step: Tensor) -> Tensor:
     """By default a layer's base stays slower than the next one's top, which is `step` faster."""
-    if not texture:
-        return given(0.0)
     gradient = texture.gradient[layer]
-    if problem.beliefs.stated("gradient", problem.layout.layers[layer]):
-        return gradient
-    return gradient / pt.sqrt(hypot((pt.maximum(gradient, 0) / (_MOST_RISE * step)) ** 2, 1.0))
+    default = problem.natural and not problem.beliefs.stated(
+        "gradient", problem.layout.layers[layer]
+    )
+    excess = given(default) * pt.maximum(gradient, 0) / (_MOST_RISE * step)
+    return gradient / pt.sqrt(hypot(excess**2, 1.0))
 
 
 def _know_what_is_stated(problem: Problem, start: Start) -> None:
@@ -230,7 +232,7 @@ def _add_section(problem: Problem, start: Start, layering: Layering) -> Section:
     delays = _add_delays(problem, start, curve / (3 + curve) * given(0.27 * reach / start.fast))
     levels = _add_levels(problem, start, layering, sizes, pt.log1p(curve) / 2)
 
-    section = Section([], [], [], texture, rock_gradient, sizes.get(labels[0]))
+    section = Section([], [], [], texture, rock_gradient, sizes[labels[0]].size)
     for k, (label, level) in enumerate(zip(labels, levels, strict=True)):
         key = Key("_velocity_top", label)
         top = _keep_at_nodes(f"top_velocity_{k + 1}", key, pt.exp(level.nodes), VELOCITY, nodes)
@@ -250,8 +252,8 @@ def _add_section(problem: Problem, start: Start, layering: Layering) -> Section:
     return section
 
 
-def add_relief(problem: Problem, layering: Layering) -> Tensor | None:
-    """Returns the depths at the boreholes, if there are any."""
+def add_relief(problem: Problem, layering: Layering) -> Tensor:
+    """Returns the depths at the boreholes."""
     survey, labels = problem.survey, layering.labels
     if not (survey.labels("first", "direct") or problem.beliefs.stated("velocity", labels[0])):
         raise InputError(

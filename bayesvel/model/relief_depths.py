@@ -28,12 +28,12 @@ class Section(NamedTuple):
     tops: list[Tensor]  # velocities; the rock has one too
     times: list[Tensor]  # vertical
     columns: list[Column]
-    texture: Texture | None
+    texture: Texture
     rock_gradient: Tensor  # down to the deepest ray
-    soil_variation: Tensor | None
+    soil_variation: Tensor
 
 
-def _add_unseen_factor(start: Start, section: Section) -> Tensor:
+def _add_unseen_factor(start: Start, section: Section, present: bool) -> Tensor:
     """A factor on depths, of which the picks know nothing.
 
     Direct waves measure the soil near its top. Lower down it shares only some of that variation,
@@ -46,12 +46,14 @@ def _add_unseen_factor(start: Start, section: Section) -> Tensor:
     steepness = sparse_dot(near * (near > 0.01) / near.sum(axis=1)[:, None], slope**2)
     sine = section.columns[-1].rms / section.tops[-1]  # of the critical angle
     straying = _MISPLACED**2 * steepness * sine**2 / (1.1 - pt.minimum(sine, 1) ** 2)
-    deep_soil = 0.0 if section.soil_variation is None else section.soil_variation / 2
+    deep_soil = section.soil_variation / 2
 
     length = 2 * start.depth
     field = Matern(given(1.0), given(length))
-    score = add_field("unseen_cosines", line, field, Matern(1.0, length), length, lambda _: 0.0)
-    shallow_share = unknown("shallow_share", uniform(0.0, 1.0), start=0.5)
+    score = add_field(
+        "unseen_cosines", line, field, Matern(1.0, length), length, lambda _: 0.0, present=present
+    )
+    shallow_share = unknown("shallow_share", uniform(0.0, 1.0) if present else None, start=0.5)
     patches = pt.log(section.tops[0]) - pt.log(section.tops[0]).mean()
     size = pt.sqrt(deep_soil**2 + pt.tanh(straying) + 1e-12)
     return pt.exp(score * size - shallow_share * patches)
@@ -70,34 +72,31 @@ def _means(layers: list[Tensor], weights: np.ndarray) -> Tensor:
 
 
 def _report_velocities(
-    labels: list[str], section: Section, thicknesses: list[Tensor], weights: np.ndarray
+    problem: Problem, section: Section, thicknesses: list[Tensor], weights: np.ndarray
 ) -> None:
+    labels = problem.layout.layers
     above = _means(thicknesses, weights) / _means(section.times, weights)
     gradient = pt.minimum(section.rock_gradient, math.log(DEEPEST_GAIN))
     rock = _means(section.tops[-1:], weights) * pt.exp(gradient / 2) * sinhc(gradient / 2)
     report("velocity", labels, pt.concatenate([above, rock]))
-    if section.texture:
-        bases = [*(column.base for column in section.columns), section.tops[-1] * pt.exp(gradient)]
-        report("velocity_top", labels, _means(section.tops, weights))
-        report("velocity_base", labels, _means(bases, weights))
+    bases = [*(column.base for column in section.columns), section.tops[-1] * pt.exp(gradient)]
+    report("velocity_top", labels, _means(section.tops, weights), problem.natural)
+    report("velocity_base", labels, _means(bases, weights), problem.natural)
 
 
-def report_section(problem: Problem, start: Start, section: Section) -> Tensor | None:
+def report_section(problem: Problem, start: Start, section: Section) -> Tensor:
     """Depths under each station, and everything else as a mean over the geophones.
 
-    Returns the depths at the boreholes, if there are any.
+    Returns the depths at the boreholes.
     """
     line, based = start.line, problem.layout.layers[:-1]
     picks = problem.survey.of_kind(*KINDS)
     stations = np.unique(picks[["sx", "rx"]].to_numpy().round(9))
     geophones = picks["rx"].round(9)
     weights = np.isin(stations, geophones) / geophones.nunique()
-    thicknesses = [column.thickness for column in section.columns]
-    unseen = 1.0
-    if section.texture:
-        upright = 1 / section.texture.stretch
-        thicknesses = [thickness * upright[k] for k, thickness in enumerate(thicknesses)]
-        unseen = _add_unseen_factor(start, section)
+    upright = 1 / section.texture.stretch
+    thicknesses = [column.thickness * upright[k] for k, column in enumerate(section.columns)]
+    unseen = _add_unseen_factor(start, section, problem.natural)
 
     at_nodes = 0.0
     at_stations = []
@@ -107,12 +106,12 @@ def report_section(problem: Problem, start: Start, section: Section) -> Tensor |
         keys = [Key("depth_at_station", label, x) for x in stations.tolist()]
         depths = _below_ground(problem, start, at_nodes, stations)
         at_stations.append(keep(f"station_depth_{number}", keys, depths, LENGTH))
-        if places := [known.key.at for known in problem.known if known.key[:2] == ("depth", label)]:
-            at_boreholes.append(_below_ground(problem, start, at_nodes, np.array(places)))
+        places = [known.key.at for known in problem.known if known.key[:2] == ("depth", label)]
+        at_boreholes.append(_below_ground(problem, start, at_nodes, np.array(places, float)))
     depth = report("depth", based, _means(at_stations, weights))
     report("thickness", based, sparse_dot(np.eye(len(based)) - np.eye(len(based), k=-1), depth))
 
     nearest_node = np.searchsorted(line.x + line.spacing / 2, stations)
     node_weights = np.bincount(nearest_node, weights, len(line.ground))
-    _report_velocities(problem.layout.layers, section, thicknesses, node_weights)
-    return pt.concatenate(at_boreholes) if at_boreholes else None
+    _report_velocities(problem, section, thicknesses, node_weights)
+    return pt.concatenate(at_boreholes)

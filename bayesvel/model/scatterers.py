@@ -17,7 +17,7 @@ from bayesvel.model.overburden import add_overburden
 from bayesvel.model.priors import linear, spread_over
 from bayesvel.model.problem import PRIORS, Problem
 from bayesvel.model.profiles import Profile, Profiles, ground_near, profile_of
-from bayesvel.model.targets import add_shape
+from bayesvel.model.targets import CYLINDERS, add_shape
 from bayesvel.model.variables import report, unknown
 from bayesvel.survey.priors import Prior
 
@@ -39,13 +39,13 @@ def _add_along(problem: Problem, profiles: Profiles) -> Tensor:
 
 def _surface(problem: Problem, profiles: Profiles, along: Tensor) -> Tensor:
     """The z of the ground above each scatterer."""
-    if problem.survey.elevation is None:
-        return given(np.zeros(len(profiles)))
-    terms = []
-    for label, profile in profiles.items():
+    terms = np.zeros((len(profiles), 3))
+    for k, (label, profile) in enumerate(profiles.items()):
+        if problem.survey.elevation is None:
+            break
         apex = problem.guesses.apex(label)
         ground = ground_near(problem.survey.event(label), profile, apex)
-        terms.append([ground(0), ground.deriv()(0), ground.deriv(2)(0) / 2])
+        terms[k] = ground(0), ground.deriv()(0), ground.deriv(2)(0) / 2
         if not problem.layout.layers:
             tilt = ground.deriv()(profile.place(apex)[0])
             problem.layout.tilts[label] = (tilt * profile.axis).tolist()
@@ -121,9 +121,8 @@ def _report_places(problem: Problem, profiles: Profiles, along: Tensor, across: 
     x, y = map(given, origins.T)
     east, north = map(given, axes.T)
     report("x", labels, x + along * east - across * north)
-    with_y = [k for k, p in enumerate(profiles.values()) if p.lifted or abs(p.axis[1]) > 1e-9]
-    if with_y:
-        report("y", [labels[k] for k in with_y], take(y + along * north + across * east, with_y))
+    has_y = [profile.lifted or abs(profile.axis[1]) > 1e-9 for profile in profiles.values()]
+    report("y", labels, y + along * north + across * east, has_y)
 
 
 def _know_place(problem: Problem, label: str, profile: Profile) -> None:
@@ -158,7 +157,7 @@ def _state_assumptions(problem: Problem, profiles: Profiles, shape: str) -> None
     notes = problem.assumptions
     if problem.survey.elevation is not None:
         notes.append("A scatterer's depth is measured down from the ground above it.")
-    if shape in ("cylinder", "pipe"):
+    if shape in CYLINDERS:
         crossing = "at right angles" if shape == "cylinder" else "at the azimuth shown"
         notes.append(
             f"Each target is a horizontal cylinder crossed {crossing}. Its depth is to its top."
@@ -188,13 +187,13 @@ def add_scatterers(problem: Problem, interfaces: Interfaces | None) -> tuple[Ten
     shape = add_shape(problem, profiles)
     along = _add_along(problem, profiles)
     surface = _surface(problem, profiles, along)
-    if layering and interfaces:
+    if layering and interfaces and interfaces.labels:
         depth = _add_hosted_depths(problem, profiles, layering, interfaces) - surface
         across = _add_across(problem, profiles)
     else:
         depth, across = add_overburden(problem, profiles, shape)
-    if shape.radius_share is not None:
-        report("radius", list(profiles), shape.stated_radius + shape.radius_share * depth)
+    radius = shape.stated_radius + shape.radius_share * depth
+    report("radius", list(profiles), radius, shape.name in CYLINDERS)
     _report_places(problem, profiles, along, across * _add_sides(problem, profiles))
 
     for label, profile in profiles.items():

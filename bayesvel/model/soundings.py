@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bayesvel.core.names import Key
 from bayesvel.forward.tensors import given, hypot, sparse_dot, take
-from bayesvel.model.arrivals import Earth
+from bayesvel.model.earth import Earth
 from bayesvel.model.problem import Problem
 from bayesvel.model.stack import Stack, Tie
 from bayesvel.model.variables import keep

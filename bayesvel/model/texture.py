@@ -5,19 +5,20 @@ stretch it, which no pick can see. docs/ground.md gives the measurements behind 
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesvel import forward
 from bayesvel.core.names import ENDS, Key
 from bayesvel.distributions.marginal import Marginal, exponential, lopsided, normal, skewed
 from bayesvel.forward.tensors import given, take
-from bayesvel.model.arrivals import Labels, stretch
+from bayesvel.model.earth import Earth, Labels
 from bayesvel.model.knowledge import know
 from bayesvel.model.priors import linear, not_negative, spread_over
 from bayesvel.model.problem import Problem
@@ -82,27 +83,37 @@ class Ground(NamedTuple):
         return self.labels[-1]
 
 
-class Texture(NamedTuple):
-    """By ground. A term that none has is None."""
+def stretch(bedding: Tensor, anisotropy: Tensor) -> Tensor:
+    """How much faster a layer is to moveout than straight down. Rays cannot tell it from a layer
+    that is this much faster and thicker.
+    """
+    return pt.sqrt((1 + bedding**2) * (1 + 2 * anisotropy))
+
+
+@dataclass
+class Texture:
+    """By ground. A term that is not `present` is zero."""
 
     gradient: Tensor  # the logarithm of base over top velocity
     sampled_gradient: Tensor  # the same, or its size where the sign is another unknown
     bedding: Tensor
-    anisotropy: Tensor | None
-    anellipticity: Tensor | None
-    blind_zone: Tensor | None  # the logarithm of the mean velocity, over that which the ends give
+    anisotropy: Tensor
+    anellipticity: Tensor
+    blind_zone: Tensor  # the logarithm of the mean velocity, over that which the ends give
+    present: dict[str, bool]
 
     @property
-    def seen(self) -> Tensor | float:
+    def seen(self) -> Tensor:
         """The velocity that the ends give, over the true mean."""
-        return 1.0 if self.blind_zone is None else pt.exp(-self.blind_zone)
+        return pt.exp(-self.blind_zone)
 
     @property
     def stretch(self) -> Tensor:
         return stretch(self.bedding, self.anisotropy) * self.seen
 
     def at(self, positions: np.ndarray) -> "Texture":
-        return Texture(*(None if term is None else take(term, positions) for term in self))
+        terms = {name: term for name, term in vars(self).items() if name != "present"}
+        return replace(self, **{name: take(term, positions) for name, term in terms.items()})
 
 
 def _make(velocity: Prior) -> str:
@@ -114,10 +125,19 @@ def _is_refracted(problem: Problem, ground: Ground) -> bool:
     return ground.contrast is not None and problem.survey.wave == "seismic"
 
 
-def _settings(problem: Problem, grounds: Sequence[Ground]) -> list[str]:
-    """The wave; or "soil" for a top layer that only seismic refractions cross."""
-    settings = [problem.survey.wave] * len(grounds)
-    return ["soil", *settings[1:]] if _is_refracted(problem, grounds[0]) else settings
+def _settings(problem: Problem, grounds: Sequence[Ground]) -> list[tuple[Ground, str]]:
+    """Those that have a texture, with the wave; or with "soil" for a top layer that only seismic
+    refractions cross.
+    """
+    return [
+        (ground, "soil" if not k and _is_refracted(problem, ground) else problem.survey.wave)
+        for k, ground in enumerate(grounds if problem.natural else ())
+    ]
+
+
+def _absent(grounds: Sequence[Ground]) -> dict[str | None, Marginal | None]:
+    """Priors under which none has some term."""
+    return dict.fromkeys(ground.label for ground in grounds)
 
 
 def _know_ends(problem: Problem, labels: Sequence[str | None], velocity: Prior) -> bool:
@@ -147,9 +167,8 @@ def _add_gradient(problem: Problem, grounds: Sequence[Ground]) -> tuple[Tensor, 
     Rays that cross a whole layer cannot tell which way up it is, which would leave two peaks. There
     the gradient's size is one unknown, and its sign is another that the picks do not see.
     """
-    priors: dict[str | None, Marginal] = {}
-    signs: dict[str | None, Marginal | None] = {}
-    for ground, setting in zip(grounds, _settings(problem, grounds), strict=True):
+    priors, signs = _absent(grounds), _absent(grounds)
+    for ground, setting in _settings(problem, grounds):
         defaults = _MIXED_GRADIENT if _make(ground.velocity) == "mixed" else _ONE_MATERIAL_GRADIENT
         tails = _EVEN_GRADIENT if _make(ground.velocity) == "even" else defaults[setting]
         stated = problem.beliefs.stated("gradient", ground.label)
@@ -160,69 +179,72 @@ def _add_gradient(problem: Problem, grounds: Sequence[Ground]) -> tuple[Tensor, 
             signs[ground.label] = normal()
         else:
             priors[ground.label] = linear(stated) if stated else lopsided(*tails)
-            signs[ground.label] = None
-    starts = [prior.value_at(0.5 if signs[label] else 0.6) for label, prior in priors.items()]
+    starts = [p.value_at(0.5 if signs[label] else 0.6) if p else 0.0 for label, p in priors.items()]
     sampled = unknown("layer_gradient", priors, start=starts, cause="gradient")
     score = unknown("gradient_sign", signs, start=0.0, absent=_ALWAYS_RISING, role="mode")
     # A folded prior's rate is the log odds of falling, for each unit of the gradient's size.
-    log_odds_of_falling = given([prior.rate / prior.unit for prior in priors.values()]) * sampled
+    log_odds_of_falling = given([p.rate / p.unit if p else 0.0 for p in priors.values()]) * sampled
     falls = (1 + pt.erf(score / np.sqrt(2))) / 2 < pt.sigmoid(log_odds_of_falling)
-    return pt.atleast_1d(pt.switch(falls, -sampled, sampled)), pt.atleast_1d(sampled)
+    return pt.switch(falls, -sampled, sampled), sampled
 
 
 def _add_bedding(problem: Problem, grounds: Sequence[Ground]) -> Tensor:
     """Thin beds: the rms of velocity about the gradient, as a share of it."""
-    priors = {}
-    starts = []
-    for ground in grounds:
+    priors = _absent(grounds)
+    starts = np.zeros(len(grounds))
+    for k, (ground, _) in enumerate(_settings(problem, grounds)):
         rms = _BEDDING["even" if _make(ground.velocity) == "even" else problem.survey.wave]
         stated = problem.beliefs.stated("bedding", ground.label)
         priors[ground.label] = not_negative(stated or around(0.0, rms))
-        starts.append(rms / 2)
+        starts[k] = rms / 2
     name = "shared_bedding" if any(len(ground.labels) > 1 for ground in grounds) else "bedding"
-    return pt.atleast_1d(unknown(name, priors, start=starts, cause="bedding"))
+    return unknown(name, priors, start=starts)
 
 
-def _anisotropy_shares(problem: Problem, grounds: Sequence[Ground]) -> list[float]:
-    """How much of the default anisotropy each has."""
-    shares = []
-    for ground, setting in zip(grounds, _settings(problem, grounds), strict=True):
+def _anisotropy_shares(problem: Problem, grounds: Sequence[Ground]) -> dict[str | None, float]:
+    """How much of the default anisotropy each has, of those that may have any."""
+    shares = {}
+    for ground, setting in _settings(problem, grounds):
+        material = ground.velocity.material
         unnamed = _SOIL_ANISOTROPY if setting == "soil" else 1.0
-        shares.append(ground.velocity.material.anisotropy if ground.velocity.material else unnamed)
+        if setting != "radar":
+            shares[ground.label] = material.anisotropy if material else unnamed
     return shares
 
 
 def _add_anisotropy(problem: Problem, grounds: Sequence[Ground]) -> Tensor:
     """Thomsen's delta. Beds of one site are alike, so part of it is shared."""
-    stated_priors: dict[str | None, Marginal | None] = {}
-    default_shares: dict[str | None, float] = {}
-    for ground, share in zip(grounds, _anisotropy_shares(problem, grounds), strict=True):
-        prior = problem.beliefs.stated("anisotropy", ground.label)
-        stated_priors[ground.label] = linear(prior) if prior else None
-        default_shares[ground.label] = 0.0 if prior else share
-        for name in ("anisotropy", "anellipticity"):
-            problem.add_cause("anisotropy", Key(name, ground.label))
+    stated_priors = _absent(grounds)
+    default_shares = dict.fromkeys(stated_priors, 0.0)
+    for label, share in _anisotropy_shares(problem, grounds).items():
+        if prior := problem.beliefs.stated("anisotropy", label):
+            stated_priors[label] = linear(prior)
+        else:
+            default_shares[label] = float(share)
 
     stated = unknown("stated_anisotropy", stated_priors, start=0.0, cause="anisotropy")
-    shared = unknown("common_fabric", normal(), start=0.0)
     scores = {label: normal() if share else None for label, share in default_shares.items()}
-    individual = pt.atleast_1d(unknown("layer_fabric", scores, start=0.0))
+    shared = unknown("common_fabric", normal() if any(scores.values()) else None, start=0.0)
+    individual = unknown("layer_fabric", scores, start=0.0)
     score = _SITE_CORRELATION * shared + math.sqrt(1 - _SITE_CORRELATION**2) * individual
     default = _DELTA_MEDIAN + _DELTA_SCALE * pt.expm1(_DELTA_LOG_SD * score)
     return stated + given([*default_shares.values()]) * default
 
 
-def _add_anellipticity(problem: Problem, grounds: Sequence[Ground]) -> Tensor | None:
-    """Alkhalifah's eta, which only the operator for reflections has."""
+def _may_be_anelliptic(problem: Problem) -> bool:
+    """Only the operator for reflections has Alkhalifah's eta."""
     reflections = set(problem.survey.kinds.values()) <= {"reflection", "multiple", "air"}
-    if not reflections or problem.layout.datum:
-        return None
-    priors = {}
-    for ground, share in zip(grounds, _anisotropy_shares(problem, grounds), strict=True):
-        if stated := problem.beliefs.stated("anisotropy", ground.label):
+    return reflections and not problem.layout.datum
+
+
+def _add_anellipticity(problem: Problem, grounds: Sequence[Ground]) -> Tensor:
+    priors = _absent(grounds)
+    shares = _anisotropy_shares(problem, grounds) if _may_be_anelliptic(problem) else {}
+    for label, share in shares.items():
+        if stated := problem.beliefs.stated("anisotropy", label):
             share = 0.0 if stated == exactly(0.0) else 1.0
-        tails = (share * scale for scale in _ANELLIPTICITY)
-        priors[ground.label] = lopsided(*tails) if share else None
+        if share:
+            priors[label] = lopsided(*(share * scale for scale in _ANELLIPTICITY))
     return unknown("layer_anellipticity", priors, start=0.0)
 
 
@@ -231,83 +253,111 @@ def _positive_part(x: Tensor, sharpness: float) -> Tensor:
     return pt.softplus(sharpness * x) / sharpness
 
 
-def _add_blind_zone(problem: Problem, grounds: Sequence[Ground], gradient: Tensor) -> Tensor | None:
+def _has_blind_zone(problem: Problem, ground: Ground) -> bool:
+    return problem.natural and _is_refracted(problem, ground) and _make(ground.velocity) != "even"
+
+
+def _add_blind_zone(problem: Problem, grounds: Sequence[Ground], gradient: Tensor) -> Tensor:
     """Below the deepest diving ray velocity usually goes on as above, or stiffens more slowly.
 
     Now and then a faster layer hides there (Palmer, 2001), unless the user has described it.
     """
-    blind = [_is_refracted(problem, g) and _make(g.velocity) != "even" for g in grounds]
-    if not any(blind):
-        return None
-    priors: dict[str | None, Marginal | None] = {}
-    contrasts = []
-    for ground, is_blind in zip(grounds, blind, strict=True):
-        priors[ground.label] = normal() if is_blind else None
-        described = any(problem.beliefs.stated(k, ground.label) for k in ("gradient", ENDS[1]))
-        may_hide = is_blind and _make(ground.velocity) == "mixed" and not described
-        contrasts.append((ground.contrast or 0.0) if may_hide else 0.0)
-        if is_blind:
-            problem.add_cause("blind zone", Key("blind_zone", ground.label))
+    priors = _absent(grounds)
+    contrasts = np.zeros(len(grounds))  # at the bases of those that may hide a layer
+    for k, ground in enumerate(grounds):
+        if not _has_blind_zone(problem, ground):
+            continue
+        priors[ground.label] = normal()
+        described = any(problem.beliefs.stated(x, ground.label) for x in ("gradient", ENDS[1]))
+        if _make(ground.velocity) == "mixed" and not described:
+            contrasts[k] = ground.contrast or 0.0
 
     score = unknown("unseen_velocity", priors, start=0.0)
-    rise = given(blind) * _positive_part(gradient, 8)
+    rise = given([prior is not None for prior in priors.values()]) * _positive_part(gradient, 8)
     usual = _BLIND_ZONE_SD * (score + rise * (score - _SLOWER_STIFFENING))
-    step_left = given(np.array(contrasts) > 0) * _positive_part(given(contrasts) - gradient, 4)
+    step_left = given(contrasts > 0) * _positive_part(given(contrasts) - gradient, 4)
     hidden = pt.sigmoid((score - _HIDDEN_LAYER_SCORE) / _HIDDEN_LAYER_ONSET)
     return usual + _HIDDEN_LAYER_GAIN * step_left * hidden
 
 
-def _add_surface_delay(problem: Problem, top: Ground) -> None:
-    """Loose ground stiffens so fast in its first decimetres that they act as a delay."""
+def _has_loose_surface(problem: Problem, top: Ground) -> bool:
     survey = problem.survey
-    stated = problem.beliefs.stated("gradient", top.label)
     refractions = set(survey.kinds.values()) <= {"first", "direct", "head", "air"}
+    if not (problem.natural and _is_refracted(problem, top) and refractions):
+        return False
+    stated = problem.beliefs.stated("gradient", top.label)
     loose = _make(top.velocity) in ("loose", "mixed") and not (stated and stated.upper <= 0)
-    if refractions and loose and survey.labels("first", "direct"):
-        mean = _SURFACE_DELAY * abs(survey.table["time"].median())
-        unknown("surface_delay", exponential(mean), start=mean / 2, cause="gradient")
+    return loose and bool(survey.labels("first", "direct"))
+
+
+def _add_surface_delay(problem: Problem, grounds: Sequence[Ground]) -> None:
+    """Loose ground stiffens so fast in its first decimetres that they act as a delay."""
+    mean = _SURFACE_DELAY * abs(problem.survey.table["time"].median())
+    prior = exponential(mean) if grounds and _has_loose_surface(problem, grounds[0]) else None
+    unknown("surface_delay", prior, start=mean / 2)
+
+
+def delays(earth: Earth, layers: Labels, picks: Mapping[str, np.ndarray]) -> Tensor | float:
+    """What the texture adds to each pick's time, besides bending its ray."""
+    if "surface_delay" not in earth.quantities:
+        return 0.0
+    distance = np.hypot(picks["offset"], picks["sz"] - picks["rz"]) * (picks["kind"] != "air")
+    velocity = earth.of("velocity_top", layers)[0]
+    return forward.skin_delay(earth.shared("surface_delay", 0.0), velocity, given(distance))
 
 
 def add_texture(problem: Problem, grounds: Sequence[Ground]) -> Texture:
-    """For grounds in order from the top."""
-    seismic = problem.survey.wave == "seismic"
+    """For grounds in order from the top. Uniform ground has none."""
     gradient, sampled_gradient = _add_gradient(problem, grounds)
-    if _is_refracted(problem, grounds[0]):
-        _add_surface_delay(problem, grounds[0])
+    if problem.choice.layering:
+        _add_surface_delay(problem, grounds)
+    anisotropic = problem.natural and problem.survey.wave == "seismic"
     return Texture(
         gradient,
         sampled_gradient,
         _add_bedding(problem, grounds),
-        _add_anisotropy(problem, grounds) if seismic else None,
-        _add_anellipticity(problem, grounds) if seismic else None,
+        _add_anisotropy(problem, grounds),
+        _add_anellipticity(problem, grounds),
         _add_blind_zone(problem, grounds, sampled_gradient),
+        present={
+            "bedding": problem.natural,
+            "anisotropy": anisotropic,
+            "anellipticity": anisotropic and _may_be_anelliptic(problem),
+            "blind_zone": any(_has_blind_zone(problem, ground) for ground in grounds),
+        },
     )
 
 
-def add_rock_gradient(problem: Problem, label: str, velocity: Prior) -> Tensor:
-    """Of a refractor with no base, down to the deepest ray. Waves could not show it to slow."""
+def _rock_gradient_prior(
+    problem: Problem, label: str, velocity: Prior
+) -> tuple[Marginal | None, float]:
+    """With its start."""
     beliefs = problem.beliefs
-    problem.layout.reach = float(abs(problem.survey.table["offset"]).max())
     if any(Key(name, label) in beliefs.given for name in ENDS):
         _know_ends(problem, [label], velocity)
     stated = beliefs.stated("gradient", label)
-    prior: Marginal | None = exponential(_ROCK_GRADIENT)
-    start = _ROCK_GRADIENT / 2
     if (stated and stated.upper <= 0) or _make(velocity) == "even":
-        prior = None
-    elif stated and Key("gradient", label) in beliefs.given:
-        prior = not_negative(stated)
-        start = stated.mean
+        return None, 0.0
+    if stated and Key("gradient", label) in beliefs.given:
+        return not_negative(stated), stated.mean
+    return exponential(_ROCK_GRADIENT), _ROCK_GRADIENT / 2
+
+
+def add_rock_gradient(problem: Problem, label: str, velocity: Prior, present: bool) -> Tensor:
+    """Of a refractor with no base, down to the deepest ray. Waves could not show it to slow."""
+    prior, start = None, 0.0
+    if present:
+        problem.layout.reach = float(abs(problem.survey.table["offset"]).max())
+        prior, start = _rock_gradient_prior(problem, label, velocity)
     return unknown("rock_gradient", prior, start=start, cause="gradient")
 
 
 def report_texture(labels: Labels, texture: Texture) -> None:
-    for name in ("bedding", "anisotropy", "anellipticity", "blind_zone"):
-        if (values := getattr(texture, name)) is not None:
-            report(name, labels, values)
+    for name, present in texture.present.items():
+        report(name, labels, getattr(texture, name), present)
 
 
-def report_ends(labels: Labels, velocity: Tensor, gradient: Tensor) -> None:
+def report_ends(labels: Labels, velocity: Tensor, gradient: Tensor, present: ArrayLike) -> None:
     """The velocities at the top and at the base."""
     for name, values in zip(ENDS, forward.end_velocities(velocity, gradient), strict=True):
-        report(name, labels, values)
+        report(name, labels, values, present)

@@ -33,7 +33,7 @@ class Unpicked(NamedTuple):
     levels: Tensor  # by layer: log velocity, less that of the group's first layer
     shares: Tensor  # by layer: of the group's thickness
     velocity_insets: Insets
-    thickness_insets: Insets | None
+    thickness_insets: Insets
 
 
 def _membership(groups: list[Group]) -> np.ndarray:
@@ -73,7 +73,7 @@ def _add_levels(
 
 def _add_shares(
     problem: Problem, groups: list[Group], priors: list[Marginal]
-) -> tuple[Tensor, Insets | None]:
+) -> tuple[Tensor, Insets]:
     group = group_of_layer(groups)
     member = _membership(groups)
     in_several = member.sum(axis=1)[group] > 1
@@ -81,13 +81,9 @@ def _add_shares(
     weights = unknown("thickness_weight", dict.fromkeys(labels, _WEIGHT), cause=_CAUSE)
     logs = sparse_dot(np.eye(group.size)[:, in_several], pt.log(weights))
     stated = np.array([each.thickness is not problem.beliefs.length for each in groups])
-    bounded = stated[group[in_several]].any()
-    if bounded:
-        least, most = _extremes(logs, member)
-        logs /= take(hypot((most - least) * given(stated / _ranges(priors)), 1.0), group)
+    least, most = _extremes(logs, member)
+    logs /= take(hypot((most - least) * given(stated / _ranges(priors)), 1.0), group)
     shares = pt.exp(logs) / sparse_dot(member[group], pt.exp(logs))
-    if not bounded:
-        return shares, None
     least, most = _extremes(pt.log(shares), member)
     return shares, (-least * given(stated), most * given(stated))
 
@@ -97,51 +93,52 @@ def add_unpicked(
     groups: list[Group],
     velocity_priors: list[Marginal],
     thickness_priors: list[Marginal],
-) -> Unpicked | None:
+) -> Unpicked:
     """For the groups that have bases."""
-    if not _with_several(groups):
-        return None
     falling = bool(problem.choice.layering and problem.choice.layering.falling)
     levels, velocity_insets = _add_levels(groups, velocity_priors, falling)
     shares, thickness_insets = _add_shares(problem, groups, thickness_priors)
     return Unpicked(levels, shares, velocity_insets, thickness_insets)
 
 
-def add_order(problem: Problem, groups: list[Group]) -> Tensor | None:
-    """A shuffle of the layers, where no pick could tell their order.
-
-    A reflection is the same in whatever order the layers above it lie.
-    """
-    if problem.survey.spec.increasing:
-        return None
+def _is_order_unknown(problem: Problem, groups: list[Group]) -> bool:
+    """A reflection is the same in whatever order the layers above it lie."""
+    if problem.survey.spec.increasing or not _with_several(groups):
+        return False
     if order_matters(problem.survey):
         problem.assumptions.append(
             "Among unpicked layers velocity either only rises or only falls."
         )
-        return None
+        return False
     problem.assumptions.append(
         "The picks cannot tell the order of unpicked layers, so every order is equally likely. "
         "If velocity rises with depth, say so with --increasing."
     )
-    labels = layer_labels(_with_several(groups))
-    scores = unknown("layer_order", dict.fromkeys(labels, normal()), start=0.0, role="mode")
+    return True
+
+
+def add_order(problem: Problem, groups: list[Group]) -> Tensor:
+    """The layers' positions: a shuffle, where no pick could tell their order."""
     group = group_of_layer(groups)
-    in_several = np.eye(group.size)[:, np.bincount(group)[group] > 1]
-    rank = sparse_dot(in_several, scores) + given(100.0 * group)  # which keeps each in its group
+    shuffled = _is_order_unknown(problem, groups) & (np.bincount(group)[group] > 1)
+    labels = zip(layer_labels(groups), shuffled, strict=True)
+    priors = {label: normal() if is_shuffled else None for label, is_shuffled in labels}
+    in_place = np.arange(group.size) / group.size
+    scores = unknown("layer_order", priors, start=0.0, absent=in_place, role="mode")
+    rank = scores + given(100.0 * group)  # which keeps each in its group
     return pt.argsort(disconnected_grad(rank))
 
 
 def to_reflections(
-    groups: list[Group], unpicked: Unpicked, texture: Texture | None
+    groups: list[Group], unpicked: Unpicked, texture: Texture
 ) -> tuple[Tensor, Tensor]:
     """As `apparent.to_reflections`, for groups whose first layers have unit velocity."""
     group = group_of_layer(groups)
     rays = np.arange(2 * len(groups)).reshape(2, -1)  # a steep and a flat one through each group
     group_of_ray = np.tile(np.arange(len(groups)), 2)
     tangents = apparent.typical_rays(np.array([each.sine for each in groups]))
-    top = base = pt.exp(unpicked.levels)
-    if texture:
-        top, base = forward.end_velocities(top, take(texture.sampled_gradient, group))
+    gradient = take(texture.sampled_gradient, group)
+    top, base = forward.end_velocities(pt.exp(unpicked.levels), gradient)
     heights = unpicked.shares[:, None] * given((group[:, None] == group_of_ray) / 2)
     thickness = given(np.ones(len(groups)))
     for _ in range(2):  # the second time with rays that suit the apparent thickness

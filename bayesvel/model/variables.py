@@ -2,11 +2,14 @@
 
 The physics is written in metres and seconds, and named variables are in the picks' units. So each
 function here names a value in those units, and returns it in metres and seconds.
+
+Call each whether or not this survey has the term. One that is absent or empty gets no name in the
+model, but keeps its place in the compiled code, which then serves surveys with it and without.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,81 +17,20 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesvel.core.compat import drop_repeats, random_variable
-from bayesvel.core.names import DIMENSIONS, Key, dimension_names, free_dimension
-from bayesvel.core.units import NUMBER, TIME, Dimension, Units
-from bayesvel.distributions.bounded import BoundedRV, Shifted, SoftBounds
+from bayesvel.core.compat import random_variable
+from bayesvel.core.names import DIMENSIONS, QUANTITIES, Key
+from bayesvel.core.units import NUMBER, Dimension
+from bayesvel.distributions.bounded import BoundedRV, Shifted, SoftBounds, free_positions
 from bayesvel.distributions.marginal import Marginal, constant
 from bayesvel.distributions.tied import Tied
-from bayesvel.distributions.unknown import Independent, Role, Unknown
-from bayesvel.forward.tensors import AnyShape, given, take
-from bayesvel.model.arrivals import Earth, Labels
+from bayesvel.distributions.unknown import Independent, Part, Role, Unknown
+from bayesvel.forward.tensors import AnyShape, given, place, take
+from bayesvel.model.annotated import Named, current_model
+from bayesvel.model.earth import Labels
+from bayesvel.model.printing import priors_in_print
 from bayesvel.model.problem import Cause
 
-_FAR_BOUND = 4  # standard deviations
-
 Priors = Mapping[Any, Marginal | None]  # by label
-
-
-class Named(NamedTuple):
-    """The elements of a named variable, and its unit in metres and seconds."""
-
-    keys: list[Key]
-    size: float
-
-
-class Model(pm.Model):
-    """PyMC's own, with notes on its variables for the sampler and for the result."""
-
-    def __init__(self, units: Units, scatterers: Collection[str]) -> None:
-        super().__init__(model=None)
-        self.units = units
-        self.scatterers = scatterers
-        self.earth = Earth()  # the quantities from which times are worked out
-        self.named: dict[str, Named] = {}
-        self.unknowns: dict[str, list[Unknown]] = {}  # of each free variable
-        self.independent: list[Independent] = []
-        self.causes: list[Cause] = []
-        self.priors_in_print: dict[str, str] = {}
-        self._sizes: dict[Dimension, Tensor] = {}
-
-    @property
-    def observed_RVs(self) -> list[Tensor]:
-        return drop_repeats(self._observed)
-
-    @observed_RVs.setter
-    def observed_RVs(self, variables: list[Tensor]) -> None:
-        self._observed = variables
-
-    def __str__(self) -> str:
-        """PyMC would show the numbers of a vector's prior as `f()`."""
-        lines = []
-        for line in self.str_repr().splitlines():
-            name = line.partition(" ~ ")[0]
-            prior = self.priors_in_print.get(name.strip())
-            lines.append(f"{name} ~ {prior}" if prior else line)
-        return "\n".join(lines)
-
-    def unit_size(self, dimension: Dimension) -> Tensor | float:
-        """That of the picks, in metres and seconds."""
-        if dimension not in self._sizes and dimension != NUMBER:
-            self._sizes[dimension] = given(self.units.size(dimension))
-        return self._sizes.get(dimension, 1.0)
-
-    def label_dimensions(self, layers: Sequence[str]) -> None:
-        """Once every variable is named, as a result labels them."""
-        keys = (key for named in self.named.values() for key in named.keys if key.at is None)
-        shown = dimension_names((key for key in keys if key.name in DIMENSIONS), layers)
-        coords: dict[str, Sequence[object]] = {dim: labels for dim, labels in shown.values() if dim}
-        for name, named in self.named.items():
-            if self[name].ndim:
-                dimension, labels = free_dimension(name, named.keys, coords)
-                self.add_coord(dimension, labels)
-                self.named_vars_to_dims[name] = (dimension,)
-
-
-def current_model() -> Model:
-    return pm.modelcontext(None)
 
 
 def unknown(
@@ -110,13 +52,13 @@ def unknown(
 
     Args:
         priors: One that is constant is not sampled. None marks a term that this survey does not
-            have, which is not shown either. With no `dependence`, neither compiles anything anew.
+            have, which is not shown either.
         start: Where the search for the peak begins; by default at the prior's centre.
         absent: The value at which such a term changes nothing.
         dimension: Needed unless it is a pure number or in the table of quantities.
-        cause: The source of doubt that it belongs to, in `interval_sources`.
+        cause: The source of doubt that it belongs to, if the table does not say.
         role: With `robust_start` and `mirrored`, as in `Unknown`.
-        dependence: How other variables bear on it, if they do.
+        dependence: How other variables bear on it, if they do. It is then a vector.
     """
     model = current_model()
     by_label: Priors = priors if isinstance(priors, Mapping) else {None: priors}
@@ -135,102 +77,96 @@ def unknown(
         )
         for label, first, default, both_signs in zip(labels, *columns, strict=True)
     ]
-    present = [label for label in labels if by_label[label]]
-    free = [element.key.of for element in elements if not element.marginal.fixed]
-    shown = present if name in DIMENSIONS else free
+    present = np.flatnonzero([by_label[label] is not None for label in labels])
+    free = free_positions([element.marginal for element in elements])
     # If only some of what is shown is sampled, `name` is a Deterministic of the random variable.
-    variable = name if shown == free else f"free_{name}"
-    scalar = labels == [None] and not dependence
+    partly_fixed = name in DIMENSIONS and free.size < present.size
+    variable = f"free_{name}" if partly_fixed else name
 
-    drawn = (
-        _add_random_variable(variable, elements, dimension, scalar, dependence) if free else None
-    )
-    values = _with_constants(elements, drawn, scalar)
-    if not dependence:
-        values = AnyShape()(values)
-        model.independent.append(
-            Independent(values, elements, variable, model.units.size(dimension))
+    if dependence:
+        values = _dependent_values(variable, elements, dimension, dependence)
+    else:
+        values = _independent_values(variable, elements, dimension, isinstance(priors, Mapping))
+    if free.size:
+        model.priors_in_print[variable] = priors_in_print(
+            elements, model.units, dimension, dependence
         )
-    if shown != free:
-        part = values if shown == labels else take(values, [*map(labels.index, shown)])
-        part = keep(name, [Key(name, label) for label in shown], part, dimension)
-        values = part if shown == labels else values
+    if partly_fixed:
+        values = _name(name, [element.key for element in elements], values, dimension, present)
     if name in DIMENSIONS:
-        model.earth.quantities[name] = labels, values
+        model.earth.add(name, labels, values)
+        cause = QUANTITIES[name].cause
     if cause:
-        model.causes += [Cause(cause, Key(name, label)) for label in present]
+        model.causes += [Cause(cause, elements[k].key) for k in present]
     return values
 
 
-def _add_random_variable(
-    name: str,
-    elements: list[Unknown],
-    dimension: Dimension,
-    scalar: bool,
-    dependence: Shifted | Tied | None,
-) -> Tensor:
-    """The free elements."""
+def _starts(elements: list[Unknown]) -> tuple[float, ...]:
+    """Of the free ones, in the sampler's coordinates."""
+    return tuple(
+        each.marginal.coordinate(each.start) for each in elements if not each.marginal.fixed
+    )
+
+
+def _with_constants(elements: list[Unknown], free_values: Tensor) -> Tensor:
+    marginals = [element.marginal for element in elements]
+    constants = given([marginal.origin * marginal.fixed for marginal in marginals])
+    return place(free_values, free_positions(marginals), len(elements)) + constants
+
+
+def _register(name: str, variable: Tensor, elements: list[Unknown], size: float) -> Tensor:
+    """The random variable of the free elements."""
     model = current_model()
-    size = model.units.size(dimension)
     free = [element for element in elements if not element.marginal.fixed]
-    starts = tuple(element.marginal.coordinate(element.start) for element in free)
-    if dependence:
-        variable = dependence.dist([each.marginal.in_units_of(size) for each in elements], starts)
-    else:
-        marginals = tuple(element.marginal.in_units_of(size) for element in free)
-        parameters = np.array([marginal.parameters for marginal in marginals]).T
-        op = BoundedRV(marginals, starts)
-        variable = random_variable(op, *(parameters[:, 0] if scalar else parameters))
     model.named[name] = Named([element.key._replace(name=name) for element in free], size)
     model.unknowns[name] = free
-    model.priors_in_print[name] = _in_print(elements, dimension, dependence)
-    variable = model.register_rv(variable, name, default_transform=SoftBounds(variable.owner.op))
-    return variable * model.unit_size(dimension)
+    return model.register_rv(variable, name, default_transform=SoftBounds(variable.owner.op))
 
 
-def _with_constants(elements: list[Unknown], free: Tensor | None, scalar: bool) -> Tensor:
-    """The values of the free elements, with the constant ones in their places."""
-    fixed = np.array([element.marginal.fixed for element in elements])
-    constants = np.array([element.marginal.origin for element in elements], float)[fixed]
-    if not fixed.any():
-        return free
-    if free is None:
-        return pt.as_tensor(constants[0]) if scalar else given(constants)
-    places = np.argsort(np.argsort(fixed, kind="stable"))
-    return take(pt.concatenate([free, given(constants)]), places)
+def _independent_values(
+    name: str, elements: list[Unknown], dimension: Dimension, is_vector: bool
+) -> Tensor:
+    model = current_model()
+    size = model.units.size(dimension)
+    free = free_positions([element.marginal for element in elements])
+    is_scalar = [element.key.of for element in elements] == [None]
+    drawn = given(np.empty(0))
+    if free.size:
+        marginals = tuple(elements[k].marginal.in_units_of(size) for k in free)
+        parameters = np.array([marginal.parameters for marginal in marginals]).T
+        op = BoundedRV(marginals, _starts(elements))
+        drawn = random_variable(op, *(parameters[:, 0] if is_scalar else parameters))
+        drawn = pt.atleast_1d(_register(name, drawn, elements, size) * model.unit_size(dimension))
+    values = drawn if free.size == len(elements) else _with_constants(elements, drawn)
+    values = AnyShape()(values if is_vector else values[0])
+    model.outline.independent.append(
+        Independent(values, elements, name if free.size else None, size)
+    )
+    if free.size:
+        model.outline.parts[name] = Part(values, free[0] if is_scalar else free, size)
+    return values
 
 
-def _with_bounds(marginal: Marginal) -> str:
-    """A normal prior in print, with its bounds if they cut off a part that matters."""
-    nearest = min(marginal.upper - marginal.centre, marginal.centre - marginal.lower)
-    if not marginal.precision or nearest * marginal.precision**0.5 > _FAR_BOUND:
-        return str(marginal)
-    lower, upper = marginal.value(marginal.lower), marginal.value(marginal.upper)
-    return f"{marginal}, from {lower:.3g} to {upper:.3g}"
+def _dependent_values(
+    name: str, elements: list[Unknown], dimension: Dimension, dependence: Shifted | Tied
+) -> Tensor:
+    model = current_model()
+    size = model.units.size(dimension)
+    marginals = [element.marginal.in_units_of(size) for element in elements]
+    free = free_positions(marginals)
+    variable = dependence.dist(marginals, _starts(elements))
+    model.outline.free[variable] = SoftBounds(variable.owner.op)
+    drawn = _register(name, variable, elements, size) if free.size else given(np.empty(0))
+    values = _with_constants(elements, model.alias(drawn, variable) * model.unit_size(dimension))
+    model.outline.kept[values] = len(elements)
+    if free.size:
+        model.outline.parts[name] = Part(values, free, size)
+    return values
 
 
-def _in_print(
-    elements: list[Unknown], dimension: Dimension, dependence: Shifted | Tied | None
-) -> str:
-    """The prior of each free element, in the picks' units. Labels with the same one share it."""
-    units = current_model().units
-    labels_of: dict[str, list[str | None]] = {}
-    for k, element in enumerate(elements):
-        if element.marginal.fixed:
-            continue
-        prior = _with_bounds(element.marginal.in_units_of(units.size(dimension)))
-        if isinstance(dependence, Shifted) and any(dependence.timed[k : k + 1]):
-            prior = f"velocity * {element.marginal.in_units_of(units.size(TIME))}"
-        if isinstance(dependence, Tied) and dependence.tied[k]:
-            prior = f"about the one above * LogStudentT(0, {dependence.step}), within {prior}"
-        labels_of.setdefault(prior, []).append(element.key.of)
-    if len(labels_of) == 1:
-        return next(iter(labels_of))
-    return "; ".join(f"{', '.join(map(str, of))}: {prior}" for prior, of in labels_of.items())
-
-
-def add_sampler_hints(
-    variable: Tensor,
+def sampled(
+    name: str,
+    distribution: Tensor,
     roughly: Marginal,
     start: ArrayLike,
     *,
@@ -238,50 +174,100 @@ def add_sampler_hints(
     role: Role = "main",
     local: ArrayLike | None = None,
     robust_start: ArrayLike = math.nan,
-) -> None:
-    """Tell the sampler about a pure number under one of PyMC's own distributions.
+) -> Tensor:
+    """A vector of pure numbers under one of PyMC's own distributions, such as `pm.Normal.dist()`.
 
-    `roughly` stands for its prior, and `start` has its shape. The rest are as in `Unknown`.
+    `roughly` stands for that prior until it is known, and `start` has the vector's size. The rest
+    are as in `Unknown`.
     """
     model = current_model()
     starts = np.ravel(start).tolist()
+    model.outline.free[distribution] = None
+    model.outline.kept[distribution] = len(starts)
+    if not starts:
+        return model.alias(given(np.empty(0)), distribution)
+
     if labels is not None:
-        keys = [Key(variable.name, label) for label in labels]
+        keys = [Key(name, label) for label in labels]
     else:
-        keys = [Key(variable.name, at=k if variable.ndim else None) for k in range(len(starts))]
+        keys = [Key(name, at=k) for k in range(len(starts))]
     local = [key.of in model.scatterers for key in keys] if local is None else local
     columns = (np.broadcast_to(each, len(keys)).tolist() for each in (local, robust_start))
-    model.named[variable.name] = Named(keys, 1.0)
-    model.unknowns[variable.name] = [
+    model.named[name] = Named(keys, 1.0)
+    model.unknowns[name] = [
         Unknown(key, roughly, first, role, is_local, robust_start=second)
         for key, first, is_local, second in zip(keys, starts, *columns, strict=True)
     ]
+    model.outline.parts[name] = Part(distribution, np.arange(len(keys)), 1.0)
+    return model.register_rv(distribution, name)
 
 
-def keep(name: str, keys: list[Key], values: Tensor, dimension: Dimension = NUMBER) -> Tensor:
-    """Name derived values, whose draws are kept under these keys.
+def observe(name: str, distribution: Tensor, values: np.ndarray) -> None:
+    """Data besides the picks. The distribution's last parameters are its centre and its scale."""
+    model = current_model()
+    model.observations[name] = distribution
+    if values.size:
+        model.register_rv(distribution, name, observed=pm.Data(f"{name}_data", values))
+    model.outline.observed[distribution] = given(values)
+
+
+def potential(name: str, log_density: Tensor, count: int) -> None:
+    """A further term for each of `count` things."""
+    model = current_model()
+    model.outline.potentials.append(pm.Potential(name, log_density) if count else log_density)
+
+
+def _name(
+    name: str, keys: Sequence[Key], values: Tensor, dimension: Dimension, positions: np.ndarray
+) -> Tensor:
+    """Make a Deterministic of the values at these positions. They must be in the outline."""
+    model = current_model()
+    size = model.unit_size(dimension)
+    whole = positions.size == len(keys)
+    is_scalar = not values.ndim or [key[1:] for key in keys] == [(None, None)]
+    part = values if whole else take(values, positions)
+    named = pm.Deterministic(name, (part[0] if is_scalar and part.ndim else part) / size) * size
+    model.named[name] = Named([keys[k] for k in positions], model.units.size(dimension))
+    model.outline.parts[name] = Part(
+        values, positions[0] if is_scalar else positions, model.units.size(dimension)
+    )
+    return model.alias(pt.atleast_1d(named) if values.ndim else named, values) if whole else values
+
+
+def _keep(
+    name: str | None, keys: list[Key], values: Tensor, dimension: Dimension, present: ArrayLike
+) -> Tensor:
+    model = current_model()
+    values = model.alias(values, values)  # so that each call has an entry, whatever it is given
+    model.outline.kept[values] = len(keys)
+    positions = np.flatnonzero(np.broadcast_to(present, len(keys)))
+    return _name(name, keys, values, dimension, positions) if name and positions.size else values
+
+
+def keep(
+    name: str, keys: list[Key], values: Tensor, dimension: Dimension = NUMBER, present: bool = True
+) -> Tensor:
+    """Name derived values, whose draws are kept under these keys if they are `present`.
 
     Use what this returns, so that `pm.do` can overrule them. The traveltimes can read a key that
     starts with `_`, though no result shows it.
     """
-    model = current_model()
-    size = model.unit_size(dimension)
-    model.named[name] = Named(keys, model.units.size(dimension))
-    values = pm.Deterministic(name, values / size) * size
-    if keys[0].name.startswith("_") and keys[0].at is None:
-        model.earth.quantities[keys[0].name] = [key.of for key in keys], values
-    elif keys[0].name.startswith("_"):
-        model.earth.at_nodes[keys[0][:2]] = values
+    earth = current_model().earth
+    values = _keep(name, keys, values, dimension, present)
+    if keys and keys[0].name.startswith("_") and keys[0].at is None:
+        earth.add(keys[0].name, [key.of for key in keys], values, present)
+    elif keys and keys[0].name.startswith("_"):
+        earth.at_nodes[keys[0][:2]] = values
     return values
 
 
-def report(name: str, labels: Labels, values: Tensor) -> Tensor:
+def report(name: str, labels: Labels, values: Tensor, present: ArrayLike = True) -> Tensor:
     """`keep` for one of the table of quantities, which the result shows and the times can read."""
     model = current_model()
-    if name not in model.named:  # or else these are the values of the unknown of this name
-        lone = list(labels) == [None] and values.ndim == 1
-        keys = [Key(name, label) for label in labels]
-        values = keep(name, keys, values[0] if lone else values, DIMENSIONS[name])
-        values = AnyShape()(values[None]) if lone else values
-    model.earth.quantities[name] = list(labels), values
+    keys = [Key(name, label) for label in labels]
+    taken = name in model.named  # by the unknown whose values these are
+    values = _keep(None if taken else name, keys, values, DIMENSIONS[name], present)
+    model.earth.add(name, labels, values, present)
+    if (cause := QUANTITIES[name].cause) and name in model.named and not taken:
+        model.causes += [Cause(cause, key) for key in model.named[name].keys]
     return values

@@ -9,6 +9,7 @@ import pymc as pm
 from bayesvel.core.errors import InputError
 from bayesvel.core.machine import Run
 from bayesvel.core.names import DIMENSIONS, NOISE, Draws, Key
+from bayesvel.distributions.unknown import Outline
 from bayesvel.inference.convergence import Convergence, Mixing, judge, mixings
 from bayesvel.inference.density import Density
 from bayesvel.inference.evidence import Evidence, log_evidence
@@ -16,34 +17,33 @@ from bayesvel.inference.peaks import Peak, find_peaks
 from bayesvel.inference.sampler import Sampler
 from bayesvel.inference.sampling import Chains
 from bayesvel.model.derivations import derive
-from bayesvel.model.horizons import PROBES
 from bayesvel.model.noise import PREDICTED
 from bayesvel.model.problem import Problem
 
 # Outputs of the density that the model does not name.
 TIMES = "mean time"
 ERRORS = "error parameters"
-PROBE_FIT = "probe mean", "probe scale"
 
 
 def compile_density(problem: Problem, model: pm.Model | None = None) -> Density:
     """Of the problem's own model, or of one that a user has made from it."""
     built = problem.model
     model = model or built
+    outline = built.outline if model is built else Outline()
     names = [each.name for each in model.deterministics if each.name != PREDICTED]
     held = [name for name in built.named if name in model.named_vars]  # by pm.do, among others
-    free = {each.name for each in model.free_RVs}
-    outputs = {name: model[name] for name in [*names, *held] if name not in free}
+    given = {*outline.parts, *(each.name for each in model.free_RVs)}
+    outputs = {name: model[name] for name in [*names, *held] if name not in given}
     # A random variable's inputs are its generator, its size and then its parameters.
     outputs |= zip((TIMES, ERRORS), model["time"].owner.inputs[2:], strict=False)
-    for name in problem.measured:
-        outputs |= zip((f"{name} mean", f"{name} sd"), model[name].owner.inputs[2:], strict=True)
-    if PROBES in model.named_vars:
-        outputs |= zip(PROBE_FIT, model[PROBES].owner.inputs[3:], strict=True)
+    for name, variable in built.observations.items():
+        if model is built or name in model.named_vars:
+            parameters = model.named_vars.get(name, variable).owner.inputs[-2:]
+            outputs |= zip((f"{name} mean", f"{name} sd"), parameters, strict=True)
     return Density(
         model,
         built.unknowns,
-        built.independent if model is built else [],
+        outline,
         outputs,
         observations=len(problem.survey.table),
         known_ops=model is built and set(model.named_vars) == problem.variable_names,
@@ -97,8 +97,7 @@ class Candidate:
         return self._elements_of(self._values_at(points))
 
     def _values_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        names = dict.fromkeys([*self.density.free, *self.density.outputs])
-        return self.density.values(points, [name for name in names if name != TIMES])
+        return self.density.values(points, [name for name in self.density.outputs if name != TIMES])
 
     def _elements_of(self, values: dict[str, np.ndarray]) -> Draws:
         shape = values[ERRORS].shape[:-1]

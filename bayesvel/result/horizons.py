@@ -16,7 +16,8 @@ from bayesvel.core.names import Draws, Key
 from bayesvel.core.units import LENGTH, LENGTH_UNITS, TIME, VELOCITY
 from bayesvel.distributions.student import TAILS
 from bayesvel.model import conversion
-from bayesvel.model.arrivals import Earth, at_draws
+from bayesvel.model.arrivals import at_draws
+from bayesvel.model.earth import Earth
 from bayesvel.model.fields import Matern
 from bayesvel.model.stack import Stack, Stations
 from bayesvel.result.diagnostics.findings import listed

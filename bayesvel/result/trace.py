@@ -7,7 +7,7 @@ from scipy import stats
 from bayesvel.core.names import free_dimension
 from bayesvel.distributions.student import TAILS
 from bayesvel.model.horizons import PROBES
-from bayesvel.result.candidate import PROBE_FIT, Candidate
+from bayesvel.result.candidate import Candidate
 from bayesvel.result.posterior import MOST_VALUES, Posterior, spaced
 from bayesvel.result.predictions import at_points
 
@@ -66,8 +66,8 @@ def sample_stats(posterior: Posterior) -> xr.Dataset:
 
 
 def _probe_terms(candidate: Candidate, points: np.ndarray) -> np.ndarray:
-    mean, scale = candidate.density.values(points, PROBE_FIT).values()
-    probed = candidate.density.model["probed_log_depth"].get_value()
+    mean, scale = candidate.density.values(points, [f"{PROBES} mean", f"{PROBES} sd"]).values()
+    probed = candidate.density.model[f"{PROBES}_data"].get_value()
     return stats.t.logpdf(probed, TAILS, mean, scale)
 
 

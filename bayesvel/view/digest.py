@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesvel.core.errors import InputError
-from bayesvel.core.names import QUOTED
+from bayesvel.core.names import QUANTITIES, QUOTED
 from bayesvel.result.ground import Ground
 from bayesvel.result.predict import Predictor
 from bayesvel.result.section import Section
@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 Row = Mapping[str, Any]
 Name = tuple[str, str | None]
 
-_WORDS = {"t0": "t0", "x": "x", "y": "y", "dix": "Dix", "arcs": "Intersecting arcs"}
+_WORDS = {"dix": "Dix", "arcs": "Intersecting arcs"}
 _WORDS |= {"stacking": "Stacking velocity", "slant": "Slant depth", "intercept": "Intercept time"}
 _WORDS |= {"direct": "Direct wave", "two_point": "Two-point", "plus_minus": "Plus-minus"}
-_WORDS |= {"velocity_top": "Top velocity", "velocity_base": "Base velocity"}
+_WORDS |= {name: quantity.label for name, quantity in QUANTITIES.items()}
 
 
 def words(name: str, of: str | None = None) -> str:

@@ -1,10 +1,10 @@
 """How to repeat a fit, with no word of where its files were kept."""
 
-import json
-import re
 from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
+
+import tomli_w
 
 from bayesvel.result.storage import dataset_to_table
 from bayesvel.survey.modelfile import with_file
@@ -27,18 +27,6 @@ def recording_folder(data: Digest) -> dict[str, str]:
     return {folder: ""} if len(folder) > 1 else {}
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-
-
 def stations_file(data: Digest) -> str:
     """A name for those that came as a DataFrame."""
     name = data.section.pegs.name if data.section.pegs else ""
@@ -59,7 +47,5 @@ def model_file(data: Digest, names: list[str]) -> str:
 
 
 def as_toml(options: Mapping[str, Any]) -> str:
-    lines = [f"{k} = {_value(v)}" for k, v in options.items() if v is not None and k != "priors"]
-    if priors := options.get("priors"):
-        lines += ["", "[priors]", *(f"{_key(k)} = {_value(v)}" for k, v in priors.items())]
-    return "\n".join(lines)
+    stated = {name: value for name, value in options.items() if value not in (None, {})}
+    return tomli_w.dumps(stated).rstrip()

@@ -3,9 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from bayesvel.core.names import NOISE
+from bayesvel.core.names import QUANTITIES
 from bayesvel.result.text import (
-    MINOR_TEXTURE,
     answers,
     depth_basis,
     depth_notes,
@@ -17,9 +16,8 @@ from bayesvel.view.digest import Digest, Row, words
 
 _MOST_ANSWERS = 4
 _MOST_ROWS = 6  # of one name, before the rest are folded away
-_MINOR = (*NOISE, "t0", "rms_velocity", "average_velocity", "depth_at_shot", "stacking_velocity")
-_MINOR += ("depth_at_station", "roughness", "velocity_error", "velocity_error_factor")
-_MINOR += (*MINOR_TEXTURE, "surface_delay", "distance_scale", "velocity_trend")
+_MINOR = {name for name, quantity in QUANTITIES.items() if quantity.minor}
+_MINOR |= {"velocity_error", "velocity_error_factor"}  # of the lateral model
 
 
 def _number(value: float | None, row: Row) -> str:

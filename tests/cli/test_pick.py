@@ -114,7 +114,7 @@ def test_picking_needs_no_extra_and_no_compiler(tmp_path):
     assert "100%" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_field_files_with_no_option(run):
     for name, file in {"bars": "rebar/Lab_specimen_data.DZT", "warr": "warr/XLINE00.DT1"}.items():
         assert run("pick", field_file(file), "--out", f"{name}.csv")[0] == 0

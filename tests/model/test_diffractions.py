@@ -29,7 +29,7 @@ def test_the_rebar_slab_converges_with_its_bars_8_inches_apart(example):
     assert np.diff(x).mean() == pytest.approx(0.203, abs=0.001)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_two_profiles_in_layers_hold_the_scatterer_that_arcs_miss(example):
     result = example("two-profiles")
     for name, truth in (("y", 60), ("depth", 50)):
@@ -39,7 +39,7 @@ def test_two_profiles_in_layers_hold_the_scatterer_that_arcs_miss(example):
     assert "host-uncertain" not in codes(result)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_crossing_profiles_need_no_gather_labels():
     first = hyperbola(LINE, x=0.4, y=0.7).assign(y_m=0.0)
     second = hyperbola(LINE, x=-0.7, y=0.4, seed=1).assign(y_m=LINE, position_m=0.0)
@@ -48,7 +48,7 @@ def test_crossing_profiles_need_no_gather_labels():
     assert result.predictions()["series"].nunique() == 2
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_out_of_plane_gives_the_whole_arc():
     result = fit(hyperbola(LINE), out_of_plane=True, ground="uniform")
     y, depth = result.draws("y", "D"), result.draws("depth", "D")
@@ -56,7 +56,7 @@ def test_out_of_plane_gives_the_whole_arc():
     assert (y > 0.5).mean() > 0.25 and (y < -0.5).mean() > 0.25
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_known_radius_is_honoured_and_an_unknown_one_is_flagged():
     picks = hyperbola(LINE / 2, depth=1.3)
     picks["time_ns"] -= 2 * 0.3 / 0.1
@@ -66,7 +66,7 @@ def test_a_known_radius_is_honoured_and_an_unknown_one_is_flagged():
     assert "radius" in warning.message
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_an_oblique_pipe():
     picks = hyperbola(LINE * np.sin(np.radians(50))).assign(position_m=LINE)
     unknown = fit(picks, target="pipe", priors={"radius": 0})
@@ -76,7 +76,7 @@ def test_an_oblique_pipe():
     assert near(known, "depth", "D", 1) and row(known, "depth", "D")["sd"] < 0.02
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_scatterers_that_disagree_can_have_a_velocity_each():
     def three(velocities):
         return pd.concat(
@@ -108,7 +108,7 @@ def near_the_water_table(depth, reach, sigma, **options):
 
 
 @pytest.mark.parametrize(("depth", "host"), [(9.5, "R1"), (10.5, "R2")])
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_host_layer_is_inferred(depth, host):
     result = near_the_water_table(depth, 30, 2e-4)
     assert near(result, "depth", "D", depth)
@@ -116,14 +116,14 @@ def test_the_host_layer_is_inferred(depth, host):
     assert "host-uncertain" not in codes(result)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_exact_times_of_an_apex_on_the_interface_leave_the_host_open():
     result = near_the_water_table(10, 0.2, 0.0, noise="white", priors={"x": "0 m"})
     assert result.to_dict()["hosts"]["D"]["R1"] == pytest.approx(0.5, abs=0.15)
     assert "host-uncertain" in codes(result)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_fraser_readings_with_their_slopes(example):
     uniform, layered = (example("fraser", ground="uniform", layers=n) for n in (None, 2))
     assert near(uniform, "depth", "D", 66, 1)
@@ -147,7 +147,7 @@ def test_warnings(picks, code):
 
 
 @pytest.mark.parametrize("time", [20 + 0 * LINE, 30 + 10 * LINE, 5 + 20 * abs(LINE), 40 - LINE**2])
-@pytest.mark.long
+@pytest.mark.slow
 def test_picks_that_are_no_hyperbola_give_numbers_and_a_warning(time):
     time = time + np.random.default_rng(0).normal(0, 0.05, LINE.size)
     result = fit(pd.DataFrame({"position_m": LINE, "time_ns": time}), draws=FEW)
@@ -155,7 +155,7 @@ def test_picks_that_are_no_hyperbola_give_numbers_and_a_warning(time):
     assert codes(result) - {"not-converged"}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_many_shallow_targets_do_not_pull_time_zero():
     aside, rng = np.arange(-9, 10) * 0.0085, np.random.default_rng(0)
     time = (np.hypot(aside - 0.03, 0.065) + np.hypot(aside + 0.03, 0.065)) / 0.105

@@ -17,7 +17,7 @@ def one_plane(dip, shots=(0.0, 600.0), seed=0):
 
 
 @pytest.mark.parametrize("dip", [5, 20])
-@pytest.mark.long
+@pytest.mark.slow
 def test_dip_is_recovered_beside_the_slant_method(dip):
     # The slant method needs wide angles, where times rise with offset even when shooting up dip.
     picks = one_plane(dip).query("abs(receiver_x_m - source_x_m) > 250")
@@ -37,7 +37,7 @@ def test_two_interfaces_each_have_their_own_dip(example):
     assert not example("dipping").warnings
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_sides_that_disagree_suggest_dip_and_the_evidence_agrees():
     fits = {}
     for dip in (0, 4):
@@ -58,7 +58,7 @@ def test_a_midpoint_gather_cannot_see_dip():
     assert "dip" not in result.posterior
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_field_first_arrivals_give_two_layers():
     result = fit_uniform(field_file("refraction/field_example_01.sgt"), seed=1)
     assert result.converged
@@ -67,7 +67,7 @@ def test_field_first_arrivals_give_two_layers():
     assert row(result, "depth", "layer 1")["median"] == pytest.approx(7, rel=0.15)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_first_arrivals_honour_elevations():
     source, receiver = (a.ravel() for a in np.meshgrid([0.0, 100], np.arange(2.0, 100, 4)))
     first, second = (350 + 2 * np.sin(x / 15) for x in (source, receiver))
@@ -82,7 +82,7 @@ def test_first_arrivals_honour_elevations():
 
 
 @pytest.mark.parametrize("nearest", [20.0, 1.0])
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_head_wave_joins_the_reflection_from_its_interface(nearest):
     offset = np.arange(nearest, 80, 2)
     time = offset / 1600 + 20 * np.sqrt(400**-2 - 1600**-2)
@@ -102,7 +102,7 @@ def shifted(label, t0, velocity, datum, seed):
     return pd.DataFrame({"event": label, "offset_m": x, "time_s": time})
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_datum_is_found_with_its_pegleg_and_corrects_the_velocity():
     picks = pd.concat([shifted("R1", 0.66, 2140, 0.17, 0), shifted("P", 0.84, 1900, 0.34, 1)])
     result = fit_uniform(picks, model="datum", events=["R1", "P=multiple"], seed=1)
@@ -111,7 +111,7 @@ def test_a_datum_is_found_with_its_pegleg_and_corrects_the_velocity():
     assert "interval-imaginary" not in codes(result)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_gather_with_no_datum_does_not_invent_one():
     picks = pd.concat([shifted("R1", 0.6, 2000, 0, 0), shifted("R2", 1.0, 2400, 0, 1)])
     assert near(bv.fit(picks, model="datum", seed=1), "datum", None, 0, 2.5)
@@ -119,7 +119,7 @@ def test_a_gather_with_no_datum_does_not_invent_one():
     assert near(each, "datum", "R1", 0) and near(each, "datum", "R2", 0)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_an_event_too_slow_for_a_primary_has_no_interval_velocity():
     picks = pd.concat([shifted("R1", 0.6, 2400, 0, 0), shifted("R2", 0.8, 1900, 0, 1)])
     assert "interval-imaginary" in codes(bv.fit(picks, model="datum", seed=1, draws=FEW))

@@ -39,7 +39,7 @@ def test_row_order_and_repeats_change_nothing():
 
 
 @pytest.mark.parametrize("errors", ["white", "correlated"])
-@pytest.mark.long
+@pytest.mark.slow
 def test_interpolating_picks_buys_no_precision(errors):
     picks = one_layer() if errors == "white" else drifting(0)
     dense = np.arange(5.0, 295.1, 1)
@@ -90,7 +90,7 @@ def test_a_plain_jump_at_the_end_of_an_event_is_a_blunder_with_a_caution():
     assert warning.code == "blunders" and "R1 are the outermost" in warning.remedy
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_stated_sigmas_are_a_floor_and_exact_under_white_noise():
     time, stated = np.hypot(OFFSET, 200) / 1500, one_layer().assign(sigma_s=5e-3)
     jacobian = np.column_stack([-time / 1500, 400 / (1500**2 * time)])
@@ -118,7 +118,7 @@ def radar(stretch):
 
 
 @pytest.mark.parametrize("stretch", [1.0, 1.03])
-@pytest.mark.long
+@pytest.mark.slow
 def test_direct_waves_calibrate_time_zero_offset_and_scale(stretch):
     result = bv.fit(radar(stretch), seed=1)
     assert near(result, "time_zero", None, -12) and near(result, "offset_shift", None, 0.6)
@@ -126,7 +126,7 @@ def test_direct_waves_calibrate_time_zero_offset_and_scale(stretch):
     assert codes(result) == ({"air-speed"} if stretch > 1 else set())
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_receiver_statics_are_shared_between_events_and_delays_are_not():
     offset = OFFSET[::2]
     picks = reflections([1500, 2000], [100, 100], {1: offset, 2: offset}, 1e-4)
@@ -140,7 +140,7 @@ def test_receiver_statics_are_shared_between_events_and_delays_are_not():
     assert near(result, "depth", "R2", 200)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_prior_that_binds_or_decides_is_reported():
     assert "prior-bound" in codes(
         bv.fit(one_layer(), priors={"velocity": "1550 to 2000 m/s"}, seed=1, draws=FEW)
@@ -149,14 +149,14 @@ def test_a_prior_that_binds_or_decides_is_reported():
     assert "prior-dominated" in codes(bv.fit(one_layer(offset=OFFSET / 100), seed=1, draws=FEW))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_milliseconds_labelled_as_seconds_are_implausible():
     picks = one_layer()
     result = bv.fit(picks.assign(time_s=picks["time_s"] * 1e3), seed=1, draws=FEW)
     assert result.warnings[0].code == "implausible-units"
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_run_of_odd_picks_is_weighed_as_blunders_and_as_drift():
     rng = np.random.default_rng(0)
     picks = reflections(

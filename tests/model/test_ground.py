@@ -37,7 +37,7 @@ def test_a_reflector_under_a_gradient_is_held_where_uniform_ground_misses_it():
     assert 0.02 < falling.mean() < 0.4
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_bedrock_under_stiffening_soil():
     offset, (top, base) = np.arange(1.0, 60), (250, 600)
     speeds = np.linspace(top, base, 500)
@@ -54,7 +54,7 @@ def test_bedrock_under_stiffening_soil():
     assert row(fit_uniform(picks, seed=1), "depth", "layer 1")["upper"] < 7.2
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_saying_what_was_picked_narrows_the_interval_and_moves_it():
     picks = radar_cmp(late=2.0)
     silent, told = (
@@ -69,7 +69,7 @@ def test_saying_what_was_picked_narrows_the_interval_and_moves_it():
 
 
 @pytest.mark.parametrize("ground", ["natural", "uniform"])
-@pytest.mark.long
+@pytest.mark.slow
 def test_times_may_count_from_the_air_wave(ground):
     x = LINE / 20
     time = (np.hypot(x - 0.04, 0.05) + np.hypot(x + 0.04, 0.05)) / 0.1 - 0.08 / LIGHT
@@ -80,7 +80,7 @@ def test_times_may_count_from_the_air_wave(ground):
     assert "from transmission" in str(bv.fit(picks, draws=20, **options))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_sources_of_an_interval_are_what_removing_them_shows():
     picks = radar_cmp()
     result = bv.fit(picks, seed=1, draws=1500)
@@ -100,7 +100,7 @@ def test_the_sources_of_an_interval_are_what_removing_them_shows():
     assert terms[0] == terms[1] >= {"time_zero", "distance_scale", "layering"}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_priors_on_the_new_terms():
     picks, options = radar_cmp(), {"fixed": ["time_zero", "distance_scale"], "seed": 1}
     nothing = dict.fromkeys(["gradient", "bedding", "lateral_variation"], "none")
@@ -121,7 +121,7 @@ def test_priors_on_the_new_terms():
         fit_uniform(picks, priors={"gradient": "rising"})
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_ice_is_more_even_than_ground_of_its_velocity():
     picks = reflections([1.68e8], [30], {1: np.arange(2.0, 80, 2)}, 1e-10)
     options = {"fixed": ["time_zero", "distance_scale"], "wave": "radar", "seed": 1}
@@ -129,7 +129,7 @@ def test_ice_is_more_even_than_ground_of_its_velocity():
     assert holds(ice, "depth", "R1", 30) and width(ice) < width(other) / 3
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.xfail(
     strict=True, reason="time zero and offsets are farther out than the priors allow"
 )
@@ -139,7 +139,7 @@ def test_the_reflection_of_the_field_gather_alone_holds_the_depth_from_all_event
     assert holds(alone, "depth", "R1", row(example("warr"), "depth", "R1")["median"])
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_too_little_moveout_gives_a_wide_answer_and_says_why():
     picks = {"offset_m": np.arange(25, 151, 25), "time_ms": [1500, 1504, 1500, 1504, 1500, 1500]}
     result = bv.fit(pd.DataFrame(picks), seed=1)
@@ -151,7 +151,7 @@ def quickest(path, low, high):
     return minimize_scalar(path, bounds=(low, high), options={"xatol": 1e-10}).fun
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_pipe_under_a_slope():
     """Its top is 1 m under the ground at x = 0, which falls by 15 degrees."""
     ends = np.array([LINE - 0.1, LINE + 0.1])
@@ -186,7 +186,7 @@ def test_a_pipe_under_a_slope():
         assert near(exact, name, of, truth) and holds(natural, name, of, truth)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_pipe_and_a_reflector_seen_from_above_the_ground():
     def leg(x, depth):
         def path(entry):
@@ -217,7 +217,7 @@ def test_a_pipe_and_a_reflector_seen_from_above_the_ground():
         bv.fit(MODELS / "aquifer" / "picks.csv", **height)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_datum_model_says_that_it_ignores_elevations():
     picks = reflections([2000], [500], {1: np.arange(50.0, 2000, 50)}, 1e-3)
     picks = picks.assign(source_elevation_m=10.0, receiver_elevation_m=picks["offset_m"] / 100)

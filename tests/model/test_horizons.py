@@ -255,7 +255,7 @@ def test_hyperbolas_give_the_velocity(tmp_path):
     assert bv.load(tmp_path).predict(target)["predicted"].to_numpy() == pytest.approx(time, abs=0.1)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_raised_antennas_are_allowed_for():
     time = bv.classical.reflection_times([0.2998, 0.1], [0.4, 0.2], [0.5]).time[0]
     priors = EXACT | {"velocity": "0.1 +- 0.0001 m/ns"}

@@ -29,7 +29,7 @@ from bayesvel.survey.survey import make_survey
 RANGES = {"velocity": "100 to 5000 m/s", "thickness": "1 to 100 m"}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_posterior_agrees_with_emcee_on_a_density_written_apart():
     picks = pd.read_csv(MODELS / "aquifer/picks.csv")
     events = [
@@ -77,7 +77,7 @@ def test_the_evidence_agrees_with_quadrature():
     assert result.to_dict()["log_evidence"] == pytest.approx(expected, abs=0.05)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_one_belief_has_one_evidence_however_it_is_put():
     offsets = np.arange(2.0, 60, 2)
     picks = reflections([900, 1500], [10, 10], {1: offsets, 2: offsets}, 2e-4)
@@ -89,7 +89,7 @@ def test_one_belief_has_one_evidence_however_it_is_put():
     assert table["error"].between(0.005, 0.2).all()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_evidence_of_a_large_fit_is_within_its_error_of_that_from_few_draws(example):
     usual, brief = (
         example("rebar", ground="uniform", **options).to_dict() for options in ({}, {"draws": 60})
@@ -142,7 +142,7 @@ def test_the_gradient_is_that_of_the_density(name, options):
         ("record-10", "R3", 1330.9, 99.7),
     ],
 )
-@pytest.mark.long
+@pytest.mark.slow
 def test_uniform_ground_gives_the_depths_of_release_0_1_0(example, name, of, median, sd):
     # A standard deviation takes many draws where the tails are heavy.
     found = row(example(name, ground="uniform", draws=4000), "depth", of)
@@ -209,7 +209,7 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores():
     assert not np.array_equal(one, other)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_separate_solutions_are_mixed_and_reported():
     line = np.linspace(-1.5, 1.5, 41)
     # The second profile is too poor to tell one side of the first from the other.
@@ -248,7 +248,7 @@ def test_late_picks_at_both_ends_are_the_odd_ones():
     assert np.flatnonzero(scatter(make_guesses(survey)).odd).tolist() == [0, 1, 12, 13]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_scatterers_along_a_long_line_share_the_doubt_in_its_length():
     line = np.linspace(-1.2, 1.2, 21)
     parts = [hyperbola(line, seed=k).assign(event=f"D{k}") for k in range(30)]

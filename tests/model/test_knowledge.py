@@ -102,14 +102,14 @@ def test_a_water_table_that_reflections_may_hide_is_named_with_its_size():
     assert "water table" not in notes([1900, 1900])
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_correct_borehole_under_loose_sand_is_no_conflict():
     picks = shot(650 * ((np.arange(300) + 0.5) / 300) ** 0.25)
     result = bv.fit(picks, boreholes=hole(8, 0), seed=1)
     assert not conflict(result) and width(result, "layer 1") < 0.4
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("holes", "blamed"),
     [
@@ -123,14 +123,14 @@ def test_boreholes_on_a_line_over_rock_five_metres_down(holes, blamed):
     assert blamed in words and bool(blamed) == bool(words)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_borehole_that_only_a_hidden_layer_explains_is_set_beside_the_picks():
     result = bv.fit(FAULTS / "borehole_line.sgt", relief=True, boreholes=hole(7), seed=1)
     said = " ".join([conflict(result), *result.to_dict()["assumptions"]])
     assert "at 7 m ± " in said and "but the picks alone give" in said
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_diameter_or_a_square_crossing_narrows_a_pipe():
     picks = hyperbola(np.linspace(-1.3, 1.3, 41), depth=1.15, sigma=0.1)
     picks["time_ns"] -= 2 * 0.15 / 0.1
@@ -149,7 +149,7 @@ def test_a_diameter_or_a_square_crossing_narrows_a_pipe():
     assert row(known, "radius", "D")["median"] == pytest.approx(0.15)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_borehole_holds_the_datum_model():
     picks = reflections([2000], [500], {1: np.arange(50.0, 1500, 50)}, 1e-3)
     result = bv.fit(picks, model="datum", boreholes=hole(490, 0, 1, "R1"), seed=1)

@@ -39,7 +39,7 @@ def test_the_field_radar_gather_converges(example):
     assert top["lower"] < 0.1 < top["upper"]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_remedy_does_not_suggest_what_is_already_fitted(example):
     warnings = example("warr", ground="uniform").warnings
     (warning,) = (w for w in warnings if w.code == "structured-residuals")
@@ -64,13 +64,13 @@ def test_the_moho_alone_holds_40_km_under_unknown_layering(example):
     assert (result.draws("velocity").diff("layer") < 0).any()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_increasing_orders_every_draw():
     result = bv.fit(model_file("moho"), increasing=True, draws=FEW)
     assert (result.draws("velocity").diff("layer") > 0).all()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_auto_finds_a_hidden_layer_and_adds_none_to_uniform_ground():
     offsets = {2: np.arange(1.0, 81)}
     options = {"layers": "auto", "increasing": True, "seed": 1, "ground": "uniform"}
@@ -82,7 +82,7 @@ def test_auto_finds_a_hidden_layer_and_adds_none_to_uniform_ground():
     assert near(uniform, "depth", "R2", 20)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_undecided_layers_are_averaged_and_said():
     picks = reflections([900], [20], {1: np.arange(1.0, 25)}, 2e-4)
     one, auto = fit_uniform(picks, seed=1), fit_uniform(picks, layers="auto", seed=1)
@@ -90,7 +90,7 @@ def test_undecided_layers_are_averaged_and_said():
     assert row(auto, "depth", "R1")["lower"] < row(one, "depth", "R1")["lower"]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_an_imaginary_dix_velocity_is_flagged_and_the_fit_runs():
     offsets = {1: np.arange(20.0, 900, 30)}
     slow = reflections([1700], [520], offsets, 2e-3, seed=1).assign(event="R2")
@@ -101,7 +101,7 @@ def test_an_imaginary_dix_velocity_is_flagged_and_the_fit_runs():
     assert row(result, "velocity", "R2")["median"] > 0
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_declared_multiple_adds_no_layer():
     picks = reflections(
         [1500, 1500], [100, 100], {1: np.arange(5, 300, 9.0), 2: np.arange(5, 500, 9.0)}, 5e-4
@@ -112,7 +112,7 @@ def test_a_declared_multiple_adds_no_layer():
     assert near(result, "depth", "R1", 100)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_borehole_and_a_logged_velocity_narrow_the_answer(example):
     priors = {"R2": {"depth": "20 ± 0.02 m"}, "R1": {"velocity": "400 +- 0.5 m/s"}}
     result = fit_uniform(model_file("aquifer"), priors=priors)
@@ -126,7 +126,7 @@ def test_a_borehole_and_a_logged_velocity_narrow_the_answer(example):
     assert "prior-conflict" in codes(wrong)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_other_units_give_the_same_posterior(example):
     metric = pd.read_csv(MODELS / "aquifer/picks.csv")
     feet = {"event": metric["event"], "offset [ft]": metric["offset_m"] / 0.3048}
@@ -137,7 +137,7 @@ def test_other_units_give_the_same_posterior(example):
         assert own["sd"] * factor == pytest.approx(other["sd"], rel=0.15)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_velocity_picks_model_the_bias_of_their_spread():
     offset = np.arange(0.5, 80)
     fits = [

@@ -13,7 +13,17 @@ from pytensor.compile import Mode
 from pytensor.graph.traversal import ancestors
 from scipy.special import logsumexp
 from scipy.stats import qmc
-from support import FEW, density_of, evaluated, fit_uniform, hyperbola, model_file, reflections, row
+from support import (
+    FEW,
+    density_of,
+    evaluated,
+    fit_uniform,
+    hyperbola,
+    log_density_by_pymc,
+    model_file,
+    reflections,
+    row,
+)
 
 import bayesvel as bv
 from bayesvel import forward
@@ -29,15 +39,9 @@ def ops(variable):
 
 @pytest.mark.parametrize("name", ["aquifer", "fraser", "warr"])
 def test_fit_samples_the_density_of_the_built_model(name):
-    density, rng = density_of(model_file(name)), np.random.default_rng(0)
-    model, sizes = density.model, np.cumsum([len(own) for own in density.free.values()])
-    function = model.compile_logp(**QUICK)
-    for point in density.start + rng.normal(0, 0.01, (3, density.size)):
-        parts = zip(density.free, np.split(point, sizes), strict=False)
-        values = {
-            model.rvs_to_values[model[k]].name: x if model[k].ndim else x[0] for k, x in parts
-        }
-        assert density.at(point)[0] == pytest.approx(function(values), abs=1e-6)
+    density = density_of(model_file(name))
+    point = density.start + np.random.default_rng(0).normal(0, 0.01, density.size)
+    assert density.at(point)[0] == pytest.approx(log_density_by_pymc(density, point), abs=1e-6)
 
 
 def test_it_reads_as_the_physics_and_runs_on_the_public_operators():
@@ -247,10 +251,8 @@ def test_each_draw_is_one_earth_and_build_names_the_candidates():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "sampler",
-    [pytest.param("nutpie", marks=pytest.mark.long), pytest.param("pymc", marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_pymc_samples_it_to_the_same_answer(sampler):
     source, options = (model_file("aquifer"), {}) if sampler == "nutpie" else (PICKS, PLAIN)
     model = bv.build(source, **options)

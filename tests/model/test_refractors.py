@@ -85,7 +85,7 @@ def test_times_are_those_of_an_eikonal_solver(trace, interfaces, speeds):
     assert function(one)[1] == pytest.approx(differences, rel=1e-4, abs=1e-6)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_section_follows_the_rock_where_a_plane_cannot(result, picks):
     section = result.section()
     assert list(section) == ["of", "x", "surface", "median", "lower", "upper"]
@@ -110,7 +110,7 @@ def test_the_section_follows_the_rock_where_a_plane_cannot(result, picks):
     assert np.std(np.diff(planar["surface"] - planar["median"]) / np.diff(planar["x"])) < 0.005
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_plane_refractor_does_not_suggest_relief(trace):
     picks = trace([lambda x: -95 + 0.02 * x], [(400, 0), (2500, 0)], error=3e-4)
     assert "relief-unfitted" not in codes(bv.fit(picks, dip=True, seed=1))
@@ -132,7 +132,7 @@ def test_a_saved_result_predicts_shots_that_were_never_fired(result, trace, tmp_
     assert beyond > 3 * inside
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_one_borehole_halves_the_band(result, picks):
     hole = pd.DataFrame({"of": ["layer 1"], "x_m": 36, "depth_m": rock(36) - ground(36)})
     drilled = bv.fit(picks, relief=True, seed=1, boreholes=hole.assign(sigma_m=0.05))
@@ -164,7 +164,7 @@ def test_delays_of_single_geophones_are_not_taken_for_relief(picks):
     assert np.std(section["median"] / (rock(section["x"]) - ground(section["x"]))) < 0.08
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_blocky_scree_gives_a_possible_section_and_a_wide_band(lines):
     line = lines.scree(0, spacing=2)
     result = bv.fit(line.picks, relief=True, seed=1, draws=FEW)
@@ -175,7 +175,7 @@ def test_blocky_scree_gives_a_possible_section_and_a_wide_band(lines):
     assert held.mean() >= 0.85
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_named_head_waves_give_two_interfaces(trace):
     interfaces, speeds = [lambda x: ground(x) + 2, lambda x: rock(x) + 3], [(400, 0), (1200, 0)]
     direct = trace([lambda x: ground(x) + 1], [(400, 0), (400, 0)], error=2e-4)
@@ -200,7 +200,7 @@ def test_named_head_waves_give_two_interfaces(trace):
     assert (upper > 0).all() and (lower > upper).all()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_uniform_ground_has_no_gradients(trace):
     picks = trace([rock], [(400, 0), (2500, 0)], error=3e-4)
     result = bv.fit(picks, relief=True, ground="uniform", seed=1)
@@ -208,7 +208,7 @@ def test_uniform_ground_has_no_gradients(trace):
     assert row(result, "depth", "layer 1")["median"] == pytest.approx(5.0, rel=0.04)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_field_line_converges():
     result = bv.fit(field_file("refraction/field_example_01.sgt"), relief=True, seed=1)
     assert result.converged
@@ -236,7 +236,7 @@ def test_what_cannot_show_relief_is_refused_with_the_reason(picks, query, option
         bv.fit(picks.query(query), relief=True, **options)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_offsets_give_neither_relief_nor_a_section(picks):
     offsets = picks[["event", "time_s"]].assign(offset_m=picks.eval("receiver_x_m - source_x_m"))
     with pytest.raises(bv.InputError, match="source_x and receiver_x"):

@@ -120,7 +120,7 @@ def test_code_that_another_account_could_have_written_is_not_loaded(tmp_path, mo
         "import os; was = dict(os.environ); import bayesvel; assert os.environ == was",
         pytest.param(
             f"import bayesvel; bayesvel.fit({str(model_file('fraser'))!r}).save('run')",
-            marks=pytest.mark.long,
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["imports", "import alone", "first fit"],

@@ -31,7 +31,7 @@ def test_a_station_has_the_same_time_among_many_others(example, copies):
     np.testing.assert_allclose(among[:4], alone, rtol=1e-6)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_it_matches_the_dipping_reference():
     case, angle = reference("dipping_reflections")[0], np.radians(8)
     source, receiver = (a.ravel() for a in np.meshgrid([50.0, 350], np.arange(10.0, 400, 25)))
@@ -43,7 +43,7 @@ def test_it_matches_the_dipping_reference():
     np.testing.assert_allclose(found["predicted"], case["time"], rtol=1e-5)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_it_matches_the_diffraction_reference(example):
     result = example("two-profiles", ground="uniform")
     for case in reference("diffractions")[:2]:
@@ -78,7 +78,7 @@ def test_bands_open_away_from_the_picks_and_take_any_unit(example, tmp_path):
     assert far > 20 * inside and found["lower"][0] < 235.9 < found["upper"][0]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_mixture_of_layerings_predicts_from_each_and_describes_real_chains():
     picks = reflections([900], [20], {1: np.arange(1.0, 25)}, 2e-4)
     one, mixed = (fit_uniform(picks, layers=layers, seed=1) for layers in (1, "auto"))
@@ -92,7 +92,7 @@ def test_a_mixture_of_layerings_predicts_from_each_and_describes_real_chains():
     assert row(mixed, "depth", "R1")["rhat"] <= 1.01
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_elevations_come_from_the_picked_stations_and_statics_from_the_prior():
     source, receiver = (a.ravel() for a in np.meshgrid([0.0, 60], np.arange(2.0, 60, 2)))
 

@@ -117,7 +117,7 @@ def test_raised_antennas_make_a_hyperbola_faster_by_their_share(height, speed, i
     assert ("scatterer-in-air" in warned(picks, **options)) == in_air
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_geophones_own_delays_leave_the_band_holding():
     result = bv.fit(FAULTS / "relief_statics.csv", relief=True, seed=1)
     section = result.section().merge(pd.read_csv(FAULTS / "relief_truth.csv"))

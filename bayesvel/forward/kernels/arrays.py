@@ -29,24 +29,32 @@ def _take(
     return found
 
 
-def _sparse_dot(x: np.ndarray, index: np.ndarray, weights: np.ndarray, side: int) -> np.ndarray:
-    """`index` is a CSR matrix's shape, `indptr` and `indices` in turn. Side 1 transposes it."""
-    if x.size != index[1 - side]:
+def _sparse_dot(x: np.ndarray, matrix: np.ndarray, size: int) -> np.ndarray:
+    """`matrix` is a CSR matrix's shape, `indptr`, `indices` and `data` in turn, and x may be longer
+    than it is wide. With a `size` of -1 this is their product; otherwise the matrix is transposed,
+    and the product has that size.
+    """
+    rows, width = int(matrix[0]), int(matrix[1])
+    transposed = size >= 0
+    if (x.size != rows or size < width) if transposed else x.size < width:
         raise ValueError("a vector does not have the length that its matrix needs")
-    found, columns = np.zeros(index[side]), index[3 + index[0] :]
-    for row in range(index[0]):
+    columns = matrix[3 + rows :]
+    weights = columns[columns.size // 2 :]
+    product = np.zeros(size if transposed else rows)
+    for row in range(rows):
         # Unsigned positions spare Numba its test for negative ones.
-        own, total = range(np.uint64(index[2 + row]), np.uint64(index[3 + row])), 0.0
-        if side:
-            for k in own:
-                found[np.uint64(columns[k])] += weights[k] * x[row]
+        entries = range(np.uint64(int(matrix[2 + row])), np.uint64(int(matrix[3 + row])))
+        if transposed:
+            for k in entries:
+                product[np.uint64(int(columns[k]))] += weights[k] * x[row]
         else:
-            for k in own:
-                total += weights[k] * x[np.uint64(columns[k])]
-            found[row] = total
-    return found
+            total = 0.0
+            for k in entries:
+                total += weights[k] * x[np.uint64(int(columns[k]))]
+            product[row] = total
+    return product
 
 
 put = Compiled(_put, numba.float64[:, ::1], numba.int64, numba.int64, _BLOCK)
 take = Compiled(_take, _BLOCK, numba.int64, numba.int64, _BLOCK, _VECTOR)
-sparse_dot = Compiled(_sparse_dot, _VECTOR, reading("int64", 1, "A"), _VECTOR, numba.int64)
+sparse_dot = Compiled(_sparse_dot, _VECTOR, _VECTOR, numba.int64)

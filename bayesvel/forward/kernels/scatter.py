@@ -29,7 +29,8 @@ def contact(shared: np.ndarray, each: np.ndarray, _: np.ndarray) -> Derivatives:
         found[3, i] = (
             -(each[1, i] * (each[4, i] + each[6, i]) + each[2, i] * (each[5, i] + each[7, i])) / 2
         )
-    for _step in range(200):
+    points = not each[:4].any()  # which have nothing to solve for
+    for _step in range(0 if points else 200):
         for j in range(2 * picks):
             i, leg = j % picks, j // picks
             for k in range(rows):

@@ -7,30 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayesvel.core.errors import Notice
-from bayesvel.core.names import ANGLES, DIMENSIONS, NOISE, Key
+from bayesvel.core.names import ANGLES, DIMENSIONS, QUANTITIES, Key
 from bayesvel.result.diagnostics.findings import Findings, listed
 from bayesvel.result.diagnostics.knowledge import conflicts
 from bayesvel.survey.priors import POSITIVE
 
-_FOLLOW_OTHERS = (
-    "depth_at_shot",
-    "depth_at_station",
-    "roughness",
-    "elevation",
-    "t0",
-    "average_velocity",
-    "stacking_velocity",
-    "velocity_spread",
-    "velocity_top",
-    "velocity_base",
-    "bedding",
-    "anisotropy",
-    "anellipticity",
-    "blind_zone",
-    "surface_delay",
-    "area",
-    "profile_time_zero",
-)
 _LOOSE_FACTOR = 4.0  # between an interval's ends, beyond which a positive value is not measured
 _SHAPE_ADVICE = {
     "radius": "A hyperbola barely shows its target's radius, and a larger one means slower ground "
@@ -51,7 +32,7 @@ def _width(key: Key, draws: np.ndarray) -> float:
 def prior_dominated(findings: Findings) -> Iterator[Notice]:
     loose, horizons = [], {k for h in findings.survey.horizons for k in (h.label, h.name)}
     for key, draws in findings.draws.items():
-        if key.name in (*NOISE, *_FOLLOW_OTHERS) or key not in findings.prior or np.ptp(draws) == 0:
+        if not QUANTITIES[key.name].measured or key not in findings.prior or np.ptp(draws) == 0:
             continue
         if key not in findings.freed or key.of in horizons or findings.survey.labels("horizon"):
             continue
