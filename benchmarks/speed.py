@@ -102,9 +102,10 @@ def command():
         runs = {
             "the first fit ever": [picks],
             "warm": [picks],
+            "warm, on two plain layers": [picks, "--ground", "uniform", "--noise", "white"],
             "warm, with fewer picks": [folder / "few.csv"],
             "warm, with other priors": [picks, "--prior", "R1.velocity=300 to 500 m/s"],
-            "the first use of --ground uniform": [picks, "--ground", "uniform"],
+            "the first use of --increasing": [picks, "--increasing"],
             "the first use of --free receiver_statics": [picks, "--free", "receiver_statics"],
             "bad input": [picks, "--event", "none"],
         }

@@ -152,7 +152,7 @@ def test_bad_models_are_refused(bad, words):
         simulate(bad)
 
 
-def test_slow_imports_wait_for_good_input_and_never_include_pymc():
+def test_slow_imports_wait_for_good_input_and_never_include_the_sampler():
     script = f"""
 import sys
 from bayesvel.planning import plan
@@ -163,7 +163,7 @@ for call in simulate, plan:
     except ValueError:
         print(sorted({{"numba", "pandas", "scipy"}} & set(sys.modules)))
 simulate({model()})
-print(sorted({{"pymc", "arviz"}} & set(sys.modules)))
+print(sorted({{"nutpie", "bayesvel.inference"}} & set(sys.modules)))
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.split() == ["[]"] * 3

@@ -47,7 +47,7 @@ def _stack(velocity: TensorLike, velocity_base: TensorLike | None, thickness: Te
 
 
 def _ray(stack: Stack, distance: Tensor, shared: TensorLike = ()) -> Tensor:
-    selector = pt.zeros(distance.shape, "int64")
+    selector = pt.zeros_like(distance, "int64")
     return apply_kernel(flat.flat_ray, selector, [distance], [stack], shared)
 
 
@@ -97,7 +97,7 @@ def reflection_time(
         thickness = thickness * (pt.arange(top.shape[0])[:, None] <= own)
     eta = None
     if anellipticity is not None:  # the kernel checks its size
-        eta = pt.concatenate([_vector(anellipticity), pt.zeros(top.shape[:1])])[: top.shape[0]]
+        eta = pt.concatenate([_vector(anellipticity), pt.zeros_like(top[:, 0])])[: top.shape[0]]
     for each in (x for x in (anisotropy, eta) if x is not None):
         stretch = pt.sqrt(1 + 2 * _sized(each, top.shape[0], "give one anisotropy a velocity"))
         top, base, thickness = (x * stretch[:, None] for x in (top, base, thickness))
@@ -139,13 +139,15 @@ def earliest_time(times: Tensor, branch: TensorLike = -1, blur: TensorLike = 0.0
         blur: Waves within this of each other merge, as wavelets do, so that a crossover is no
             kink (time).
     """
-    shared = pt.concatenate([pt.zeros(times.shape[0]), pt.ones(times.shape[0]), _vector(blur)])
-    branch = pt.broadcast_to(branch, times.shape[1:])
-    return apply_kernel(relief.earliest_branch, branch, [pt.zeros_like(times), times], (), shared)
+    runs = pt.zeros_like(times)
+    gains = runs.sum(axis=1)
+    shared = pt.concatenate([gains, gains + 1, _vector(blur)])
+    branch = pt.zeros_like(times[0], "int64") + branch
+    return apply_kernel(relief.earliest_branch, branch, [runs, times], (), shared)
 
 
 def _planes(velocity: Tensor, depth: Tensor, dip: TensorLike) -> list[Tensor]:
-    return [velocity, depth, pt.broadcast_to(pt.tan(pt.deg2rad(_vector(dip))), depth.shape)]
+    return [velocity, depth, pt.zeros_like(depth) + pt.tan(pt.deg2rad(_vector(dip)))]
 
 
 def dipping_reflection_time(
@@ -273,7 +275,7 @@ def scattered_time(
             [radius, axis, *source[:2], *receiver[:2]],
             [(*source[2:],), (*receiver[2:],)],
         )
-        selector = pt.zeros(radius.shape, "int64")
+        selector = pt.zeros_like(radius, "int64")
         # By Fermat's principle the time does not change as the point of contact slides.
         found = disconnected_grad(apply_kernel(scatter.contact, selector, blocks, stacks))
         found = found.reshape((4, -1))

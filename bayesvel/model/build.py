@@ -110,7 +110,8 @@ def build_model(guesses: Guesses, choice: Choice | None = None) -> Problem:
     problem.model = Model(survey.units, set(survey.labels("diffraction")) - set(on_interfaces))
     traveltimes = not survey.labels("velocity")
 
-    with problem.model, pytensor.config.change_flags(floatX="float64"):
+    # Noting where each node was made would take a fifth of the time.
+    with problem.model, pytensor.config.change_flags(floatX="float64", traceback__limit=0):
         timing = add_acquisition(problem) if traveltimes else None
         _add_ground(problem)
         if timing:

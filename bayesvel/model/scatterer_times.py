@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -74,7 +75,9 @@ def _host_overburden(
     medium: Medium, events: Labels, depth: Tensor, z: Tensor, ground: np.ndarray
 ) -> _Host:
     earth, layout = medium.earth, medium.layout
-    speeds = medium.speeds_of(layout.layers[:1] * len(events) if layout.layers else events)
+    target, labels = pd.factorize(np.asarray(events))
+    by_target = medium.speeds_of(layout.layers[:1] * len(labels) if layout.layers else labels)
+    speeds = Speeds(*(take(each, target) for each in by_target))
     room = earth.of("depth", [layout.deepest] * len(events) if earth.has("velocity") else events)
     return _Host(speeds, depth, z - given(ground), room)
 
@@ -84,7 +87,7 @@ def _layers_above(medium: Medium, host: np.ndarray, ground: np.ndarray) -> list[
     top, base, thicker = medium.speeds
     above = np.arange(len(medium.layers))[:, None] < host
     thickness = crossed(medium, {"sz": ground, "rz": ground}) * thicker[:, None] * given(above)
-    return [*(pt.broadcast_to(end[:, None], thickness.shape) for end in (top, base)), thickness]
+    return [*(end[:, None] + given(0.0 * above) for end in (top, base)), thickness]
 
 
 def _cylinder_axes(medium: Medium, events: Labels, axes: np.ndarray) -> Tensor:

@@ -165,5 +165,5 @@ def test_many_shallow_targets_do_not_pull_time_zero():
     ]
     options = {"separation": "0.06 m", "priors": {"time_zero": "0 +- 0.2 ns"}, "draws": 300}
     result = bv.fit(pd.concat(map(pd.DataFrame, bars)), model="diffraction", seed=1, **options)
-    assert near(result, "time_zero", None, 0.0, errors=1.5)
-    assert near(result, "depth", "D7", 0.065, errors=1.5)
+    assert near(result, "time_zero", None, 0.0, errors=1.5, widest=0.22)
+    assert near(result, "depth", "D7", 0.065, errors=1.5, widest=0.02)

@@ -183,7 +183,7 @@ def test_a_pipe_under_a_slope():
         ("elevation", "R1", 99),
         ("velocity", None, 0.1),
     ):
-        assert near(exact, name, of, truth) and holds(natural, name, of, truth)
+        assert near(exact, name, of, truth, widest=0.01) and holds(natural, name, of, truth)
 
 
 @pytest.mark.slow

@@ -34,7 +34,7 @@ def test_the_field_radar_gather_converges(example):
     assert_converged(together)
     assert near(alone, "depth", "R1", 3.83, 2)
     assert near(together, "time_zero", None, -16.9, 2)
-    assert near(together, "offset_shift", None, 1.47, 2)
+    assert near(together, "offset_shift", None, 1.47, 2, widest=0.35)
     top = row(together, "velocity_top", "R1")  # what the ground wave runs at
     assert top["lower"] < 0.1 < top["upper"]
 

@@ -254,11 +254,10 @@ def test_each_draw_is_one_earth_and_build_names_the_candidates():
 @pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_pymc_samples_it_to_the_same_answer(sampler):
-    source, options = (model_file("aquifer"), {}) if sampler == "nutpie" else (PICKS, PLAIN)
-    model = bv.build(source, **options)
+    model = bv.build(PICKS, **PLAIN)
     trace = pm.sample(model=model, nuts_sampler=sampler, random_seed=1, progressbar=False)
     theirs = bv.fit(model, trace=trace)
-    found, ours = (row(r, "depth", "R1") for r in (theirs, bv.fit(source, seed=1, **options)))
+    found, ours = (row(r, "depth", "R1") for r in (theirs, bv.fit(PICKS, seed=1, **PLAIN)))
     assert found["rhat"] < 1.03
     assert found["median"] == pytest.approx(ours["median"], abs=0.3 * ours["sd"])
     assert found["sd"] == pytest.approx(ours["sd"], rel=0.25)

@@ -88,7 +88,7 @@ def test_times_are_those_of_an_eikonal_solver(trace, interfaces, speeds):
 @pytest.mark.slow
 def test_the_section_follows_the_rock_where_a_plane_cannot(result, picks):
     section = result.section()
-    assert list(section) == ["of", "x", "surface", "median", "lower", "upper"]
+    assert list(section) == ["of", "x", "surface", "median", "lower", "upper", "length_unit"]
     assert set(section["x"]) == {*GEOPHONES, *SHOTS}
     assert section["surface"].to_numpy() == pytest.approx(-ground(section["x"]), abs=0.01)
     truth = rock(section["x"]) - ground(section["x"])
@@ -160,7 +160,7 @@ def test_delays_of_single_geophones_are_not_taken_for_relief(picks):
     time = picks["time_s"] + late[np.searchsorted(GEOPHONES, picks["receiver_x_m"])]
     result = bv.fit(picks.assign(time_s=time), relief=True, seed=1, draws=FEW)
     section = result.section()
-    assert near(result, "receiver_statics", None, late.std())
+    assert near(result, "receiver_statics", None, late.std(), widest=late.std() / 4)
     assert np.std(section["median"] / (rock(section["x"]) - ground(section["x"]))) < 0.08
 
 

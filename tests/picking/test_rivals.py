@@ -117,7 +117,7 @@ def test_a_lone_hyperbola_that_fills_a_short_line():
         traces, position=place, separation=0.04, sample_interval="0.018869 ns", length_unit="m"
     )
     result = bv.fit(found.picks, **found.options, seed=1, draws=FEW)
-    assert len(found.picks) > 50 and near(result, "depth", "D1", 0.08, 2)
+    assert len(found.picks) > 50 and near(result, "depth", "D1", 0.08, 2, widest=0.012)
     assert row(result, "x", "D1")["median"] == pytest.approx(0.12, abs=0.003)
 
 

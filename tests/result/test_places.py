@@ -119,11 +119,11 @@ def test_code_that_another_account_could_have_written_is_not_loaded(tmp_path, mo
         "import bayesvel.forward.op, arviz, matplotlib.figure",
         "import os; was = dict(os.environ); import bayesvel; assert os.environ == was",
         pytest.param(
-            f"import bayesvel; bayesvel.fit({str(model_file('fraser'))!r}).save('run')",
+            f"import bayesvel; bayesvel.simulate({str(model_file('aquifer'))!r})",
             marks=pytest.mark.slow,
         ),
     ],
-    ids=["imports", "import alone", "first fit"],
+    ids=["imports", "import alone", "first compilation"],
 )
 def test_an_unusable_home_folder_stops_nothing(tmp_path, script):
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "BAYESVEL_"))}

@@ -71,7 +71,10 @@ def test_a_line_on_a_bearing_is_measured_along_itself(origin):
 def test_dip_along_a_bearing(tmp_path):
     bv.fit(FAULTS / "bearing60.csv", dip=True, seed=1, draws=FEW).save(tmp_path / "a.nc")
     result, picks = bv.load(tmp_path / "a.nc"), pd.read_csv(FAULTS / "bearing60.csv")
-    assert near(result, "dip", "layer 1", 3) and row(result, "dip", "layer 1")["lower"] > 1.5
+    assert (
+        near(result, "dip", "layer 1", 3, widest=0.7)
+        and row(result, "dip", "layer 1")["lower"] > 1.5
+    )
     section = result.section()
     assert (6 + section["x"] * np.tan(np.radians(3))).between(section.lower, section.upper).all()
     for stations in (picks, result.picks.to_frame()):

@@ -38,7 +38,8 @@ def prior_dominated(findings: Findings) -> Iterator[Notice]:
             continue
         width, before = _width(key, draws), _width(key, findings.prior[key])
         if key.name == "radius" and key not in findings.posterior.main.problem.priors:
-            before = 0.9 * findings.median("depth", key.of)  # its default prior scales with depth
+            share = findings.prior[key] / findings.prior[Key("depth", key.of)]  # its default prior
+            before = _width(key, share * findings.median("depth", key.of))
         vague = key.name in POSITIVE and draws.min() > 0 and width > math.log(_LOOSE_FACTOR)
         if vague or width > 0.5 * before > 0:
             loose.append(key)
