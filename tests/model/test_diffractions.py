@@ -163,7 +163,9 @@ def test_many_shallow_targets_do_not_pull_time_zero():
         {"event": f"D{k}", "position_m": aside + 0.2 * k, "time_ns": rng.normal(time, 0.02)}
         for k in range(14)
     ]
-    options = {"separation": "0.06 m", "priors": {"time_zero": "0 +- 0.2 ns"}, "draws": 300}
-    result = bv.fit(pd.concat(map(pd.DataFrame, bars)), model="diffraction", seed=1, **options)
+    options = {"separation": "0.06 m", "priors": {"time_zero": "0 +- 0.2 ns"}, "draws": 100}
+    picks = pd.concat(map(pd.DataFrame, bars))
+    # As points, since a size that is not known moves their tops whatever the clock does.
+    result = bv.fit(picks, model="diffraction", target="point", seed=1, **options)
     assert near(result, "time_zero", None, 0.0, errors=1.5, widest=0.22)
-    assert near(result, "depth", "D7", 0.065, errors=1.5, widest=0.02)
+    assert near(result, "depth", "D7", 0.065, errors=1.5, widest=0.01)

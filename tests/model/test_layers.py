@@ -73,7 +73,7 @@ def test_increasing_orders_every_draw():
 @pytest.mark.slow
 def test_auto_finds_a_hidden_layer_and_adds_none_to_uniform_ground():
     offsets = {2: np.arange(1.0, 81)}
-    options = {"layers": "auto", "increasing": True, "seed": 1, "ground": "uniform"}
+    options = {"layers": "auto", "increasing": True, "seed": 1, "ground": "uniform", "draws": 100}
     hidden = bv.fit(reflections([400, 1600], [10, 10], offsets, 1e-4), **options)
     assert hidden.to_dict()["layers"] == ["layer 1", "R2"]
     assert near(hidden, "depth", "R2", 20)

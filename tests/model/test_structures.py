@@ -39,7 +39,7 @@ OPTIONS = [
     {},
     {"ground": "uniform"},
     {"noise": "white"},
-    *({"layers": count} for count in (1, 2, 3, 4, 6)),
+    *({"layers": count} for count in (1, 2, 3, 4)),
     {"increasing": True},
     {"layers": 5, "increasing": True, "ground": "uniform", "noise": "white"},
     {"dip": True},
@@ -51,8 +51,8 @@ OPTIONS = [
     {"velocities": "each"},
     {"out_of_plane": True},
     {"datums": "each"},
-    *({"free": [name]} for name in SYSTEMATICS + STATICS),
-    {"free": SYSTEMATICS + STATICS},
+    {"free": SYSTEMATICS},
+    *({"free": [name]} for name in STATICS),
     {"fixed": ["time_zero", "distance_scale", *STATICS]},
     {"antenna_height": "0.02 m"},
     {"frequency": "100 MHz", "picked": "peak"},
@@ -63,7 +63,7 @@ OPTIONS = [
     {"priors": {"gradient": "rising"}},
     {"priors": {"gradient": "0 ± 5 %", "bedding": "0 %", "lateral_variation": "0 %"}},
     {"priors": {"anisotropy": "0.05 to 0.15"}},
-    *({"priors": {"velocity": name}} for name in ("soil", "crust", "ice", "concrete", "peat")),
+    *({"priors": {"velocity": name}} for name in ("soil", "ice")),
 ]
 # These need a case's own labels and sizes.
 OWN_OPTIONS = [

@@ -122,8 +122,13 @@ def test_code_that_another_account_could_have_written_is_not_loaded(tmp_path, mo
             f"import bayesvel; bayesvel.simulate({str(model_file('aquifer'))!r})",
             marks=pytest.mark.slow,
         ),
+        pytest.param(
+            f"import os, bayesvel; os.environ['BAYESVEL_CACHE'] = {str(cache.folder().parent)!r}\n"
+            f"bayesvel.fit({str(model_file('fraser'))!r}).save('run')",
+            marks=pytest.mark.slow,
+        ),
     ],
-    ids=["imports", "import alone", "first compilation"],
+    ids=["imports", "import alone", "first compilation", "fit"],
 )
 def test_an_unusable_home_folder_stops_nothing(tmp_path, script):
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "BAYESVEL_"))}
