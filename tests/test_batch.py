@@ -25,6 +25,8 @@ from bayesvel.batch.work import fit_item
 from bayesvel.survey.modelfile import read_input
 from bayesvel.survey.survey import select
 
+pytestmark = pytest.mark.slow  # most of these start workers
+
 distributed = pytest.importorskip("distributed")
 
 RESULTS = ROOT / "tests/data/faults/results"
@@ -128,7 +130,6 @@ def test_each_item_has_a_folder_and_finds_its_depth(finished):
     assert Path("out/section.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(finished, remote):
     client, processes = remote
     busy = lambda dask_worker: dask_worker.name == "first" and dask_worker.state.executing_count  # noqa: E731

@@ -43,7 +43,7 @@ class _Parameters(NamedTuple):
     tied: Numbers
     previous: Numbers  # the position of the element before
     ratio: Numbers  # this and the next are as `raised_bounds` takes them
-    ends: Numbers
+    link_positions: Numbers
 
 
 class TiedRV(DependentRV):
@@ -70,7 +70,9 @@ class TiedRV(DependentRV):
     def _raised(self, z: Tensor, parameters: Parameters, bounded: bool) -> Marginal:
         """The marginals, with the lower bounds that the other elements set."""
         named, marginal = _Parameters(*parameters), self._marginal(parameters)
-        shared = pt.concatenate([z, marginal.lower, marginal.upper, named.ratio, named.ends])
+        shared = pt.concatenate(
+            [z, marginal.lower, marginal.upper, named.ratio, named.link_positions]
+        )
         each = [marginal.edge, marginal.logarithmic, marginal.origin, marginal.unit]
         selector = 0 * named.previous + int(bounded)
         return marginal._replace(lower=apply_kernel(raised_bounds, selector, each, (), shared))
@@ -99,7 +101,7 @@ class TiedRV(DependentRV):
 
     def draw(self, rng: np.random.Generator, parameters: Parameters) -> np.ndarray:
         named, bounds = _Parameters(*parameters), self._marginal(parameters)
-        later, earlier = named.ends.astype(int).reshape(2, -1)
+        later, earlier = named.link_positions.astype(int).reshape(2, -1)
         z = np.zeros(len(self.marginals))
         values = np.ones(len(self.marginals) + 1)  # the last is for links to no element
         for k, marginal in enumerate(self.marginals):

@@ -21,7 +21,7 @@ from bayesvel.inference.packing import pack, unpacked
 
 # The code that decides what a graph's nodes mean.
 _MEANINGS = (
-    *("inference/graph.py", "inference/packing.py", "inference/rewrites.py"),
+    *(f"inference/{name}.py" for name in ("graph", "packing", "rewrites", "compiled")),
     "distributions/*.py",
     *("forward/op.py", "forward/tensors.py", "forward/kernels/*.py"),
 )
@@ -87,6 +87,7 @@ class ModelGraph:
         self.shapes = shapes
         self.outputs = outputs
         self.observed = outline.observed | {x: model.rvs_to_values[x] for x in model.observed_RVs}
+        self.transforms = outline.free | model.rvs_to_transforms
         self.potentials = list(dict.fromkeys([*outline.potentials, *model.potentials]))
         self.independent = [each.tensor for each in outline.independent]
 
@@ -130,7 +131,7 @@ class ModelGraph:
     def structure(self) -> str:
         """A digest of all that the function depends on, if the model has only our own Ops."""
         number = {variable: k for k, variable in enumerate(self._variables)}
-        words: list[object] = [_sources()]
+        words: list[object] = [_sources(), [type(self.transforms[x]).__name__ for x in self.shapes]]
         words += [[number[self._read(root)] for root in group] for group in self._root_groups]
         for variable in self._variables:
             words.append(str(variable.type))
@@ -163,7 +164,6 @@ class ModelGraph:
         terms = [marginals.log_density(z, pt) + log_jacobian, *(copy[x] for x in self.potentials)]
         values = {self.free_values: marginals.value(z, pt)} | self._independent_values(copy)
 
-        transforms = self.outline.free | self.model.rvs_to_transforms
         stated = zip(
             [*self.shapes, *self.observed],
             [*coordinates, *map(copy.get, self.observed.values())],
@@ -171,7 +171,7 @@ class ModelGraph:
         )
         for original, value in stated:
             variable = copy[original]
-            if transform := transforms.get(original):
+            if transform := self.transforms.get(original):
                 terms.append(transform.log_jac_det(value, *variable.owner.inputs))
                 value = transform.backward(value, *variable.owner.inputs)
             terms.append(pm.logp(variable, value, warn_rvs=False))

@@ -13,7 +13,7 @@ from bayesvel.forward.tensors import Storage
 
 
 class Segment(Op):
-    """That of a vector with this number. PyTensor's own slices would take three nodes each."""
+    """The nth slice of a packed vector. PyTensor's own slices would take three nodes each."""
 
     __props__ = ()
     view_map = {0: [0]}  # noqa: RUF012

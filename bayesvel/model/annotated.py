@@ -54,7 +54,7 @@ class Model(pm.Model):
         return "\n".join(lines)
 
     def unit_size(self, dimension: Dimension) -> Tensor | float:
-        """That of the picks, in metres and seconds."""
+        """The picks' unit of this dimension, in metres and seconds."""
         if dimension not in self._sizes and dimension != NUMBER:
             self._sizes[dimension] = given(self.units.size(dimension))
         return self._sizes.get(dimension, 1.0)

@@ -152,6 +152,8 @@ def times_of_draws(
     draws: Mapping[Key, np.ndarray], layout: Layout, table: pd.DataFrame
 ) -> np.ndarray:
     """As (draw, pick), for earths whose quantities have these draws."""
+    # A result has NaN for what only its other candidates have, such as a half-space.
+    draws = {key: values for key, values in draws.items() if not np.isnan(values).all()}
     return at_draws(draws, lambda earth: arrival_times(Medium(earth, layout, blur=0.0), table))
 
 

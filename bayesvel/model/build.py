@@ -37,7 +37,7 @@ def _add_layers_and_scatterers(problem: Problem) -> None:
     surfaces: list[Tensor] = []  # the z from which each depth is measured
     interfaces = None
     if layering := problem.choice.layering:
-        dipping = fits_dip(problem)
+        dipping = fits_dip(problem, layering)
         interfaces = add_interfaces(problem, add_layers(problem, layering, dipping), dipping)
         match_multiples(problem, dipping)
         # A scatterer that lies on an interface reports that depth, as measured from the ground.
@@ -69,7 +69,7 @@ def _add_ground(problem: Problem) -> None:
 
 
 def _usual_routes(problem: Problem, medium: Medium) -> tuple[str, ...]:
-    """Those for which the compiled code of this kind of ground has room."""
+    """The routes that stay in this kind of ground's graph, even if no pick takes them."""
     survey = problem.survey
     if not problem.groups:
         return ()

@@ -34,7 +34,7 @@ _BLENDED = 48  # neighbouring statics that are sampled together
 
 
 def _kinds(problem: Problem) -> tuple[str, ...]:
-    """Of delay. Relief and horizons have a lateral variation of their own."""
+    """The kinds of delay. Relief and horizons have a lateral variation of their own."""
     if problem.survey.labels("horizon"):
         return ()
     return _STATICS if problem.layout.line else (_LATERAL, *_STATICS)

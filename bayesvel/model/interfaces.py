@@ -14,6 +14,7 @@ from bayesvel.distributions.marginal import uniform
 from bayesvel.forward.tensors import given, sparse_dot, take
 from bayesvel.model.groups import Group, group_of_layer, layer_labels
 from bayesvel.model.knowledge import know_depths, log_plateau, plateau
+from bayesvel.model.layering import Layering
 from bayesvel.model.priors import spread_over
 from bayesvel.model.problem import Problem
 from bayesvel.model.unseen import dip_blindness, unseen_dip, unseen_water_table
@@ -33,12 +34,12 @@ class Interfaces(NamedTuple):
     depth: Tensor
 
 
-def fits_dip(problem: Problem) -> bool:
-    """Whether it is asked for, and the picks can show it."""
+def fits_dip(problem: Problem, layering: Layering) -> bool:
+    """Whether it is asked for, the picks can show it, and there is an interface to have it."""
     if problem.survey.spec.dip and (notice := dip_blindness(problem.survey)):
         problem.notices.append(notice)
         return False
-    return problem.survey.spec.dip
+    return problem.survey.spec.dip and bool(np.isfinite(layering.vertical_times).any())
 
 
 def _place_dipping_spread(problem: Problem) -> None:

@@ -122,8 +122,9 @@ def _add_group_texture(problem: Problem) -> Texture:
     )
 
 
-def _shifts(groups: list[Group], unpicked: Unpicked | None, texture: Texture) -> Shifts:
+def _shifts(problem: Problem, unpicked: Unpicked | None, texture: Texture) -> Shifts:
     """Picks fix the apparent values, so those are sampled. Only log-flat priors can be shifted."""
+    groups = _based(problem.groups)
     sines = np.array([group.sine for group in groups])
     shiftable = np.array(
         [len(g.labels) > 1 or is_log_flat(g.velocity, g.thickness or g.velocity) for g in groups],
@@ -134,9 +135,8 @@ def _shifts(groups: list[Group], unpicked: Unpicked | None, texture: Texture) ->
     else:
         ratios = apparent.to_reflections(texture, sines)
     diving = apparent.log_velocity_to_refractions(texture.sampled_gradient)
-    natural = texture.present["bedding"]
     both = pt.log(texture.stretch) * given(shiftable)
-    both += diving * given(shiftable & (sines == 0) & natural)
+    both += diving * given(shiftable & (sines == 0) & problem.natural)
     reflected = given(shiftable & (sines > 0))
     return Shifts(*(-pt.log(ratio) * reflected - both for ratio in ratios))
 
@@ -165,7 +165,7 @@ def _order(problem: Problem, unpicked: Unpicked | None, texture: Texture) -> Lin
     )
 
 
-def _is_renamed(problem: Problem) -> bool:
+def _needs_group_names(problem: Problem) -> bool:
     """Whether what is sampled cannot have the name of the quantity that follows from it."""
     return any(len(group.labels) > 1 for group in problem.groups) or bool(problem.survey.horizons)
 
@@ -190,7 +190,7 @@ def _add_velocities(
         lower, upper = (_with_half_space(each, count, groups) for each in unpicked.velocity_insets)
         dependence.insets = lower, upper
     return unknown(
-        "group_velocity" if _is_renamed(problem) else "velocity",
+        "group_velocity" if _needs_group_names(problem) else "velocity",
         {group.labels[0]: prior for group, prior in zip(groups, priors, strict=True)},
         start=[group.interval.velocity for group in groups],
         dimension=VELOCITY,
@@ -238,13 +238,15 @@ def _report_inside(problem: Problem, velocity: Tensor, texture: Texture) -> None
 
 
 def is_plain(problem: Problem, dipping: bool) -> bool:
-    """Whether the layers are flat, with every interface picked in a gather and no scatterers.
+    """Whether the layers are flat, with every interface picked in a gather and no scatterers;
+    or are a lone half-space.
 
     That is the commonest ground, and the only one whose compiled code has no room for unpicked
     layers, which makes it quicker.
     """
     several = any(len(group.labels) > 1 for group in problem.groups)
-    return not (several or dipping or problem.survey.labels("diffraction", "velocity"))
+    has_others = several or dipping or problem.survey.labels("diffraction", "velocity")
+    return not (has_others and _based(problem.groups))
 
 
 def add_layers(problem: Problem, layering: Layering, dipping: bool) -> Tensor:
@@ -261,10 +263,10 @@ def add_layers(problem: Problem, layering: Layering, dipping: bool) -> Tensor:
         marginals = [prior for prior, _ in thickness_priors]
         unpicked = add_unpicked(problem, based, velocity_priors[: len(based)], marginals)
     texture = _add_group_texture(problem)
-    shifts = _shifts(based, unpicked, texture)
+    shifts = _shifts(problem, unpicked, texture)
     velocity = _add_velocities(problem, velocity_priors, shifts, unpicked, texture)
     name = "middle_thickness" if dipping else "thickness"
-    if _is_renamed(problem):
+    if _needs_group_names(problem):
         name = "group_thickness"
     thickness = _add_thicknesses(problem, name, thickness_priors, velocity, shifts, unpicked)
 

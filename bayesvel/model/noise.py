@@ -100,7 +100,7 @@ def _add_shape(problem: Problem) -> Shape:
 
 
 def spacings(problem: Problem, shape: Shape) -> Tensor:
-    """That of the picks, in correlation lengths. Any will do for errors that are not correlated."""
+    """The pick spacing, in correlation lengths. Any will do for errors that are not correlated."""
     return given(problem.series.spacing if shape.correlated else 1.0) / shape.length
 
 

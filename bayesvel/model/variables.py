@@ -231,7 +231,10 @@ def _name(
     model.outline.parts[name] = Part(
         values, positions[0] if is_scalar else positions, model.units.size(dimension)
     )
-    return model.alias(pt.atleast_1d(named) if values.ndim else named, values) if whole else values
+    if not whole:
+        is_named = np.isin(np.arange(len(keys)), positions)
+        named = pt.switch(given(is_named), place(named, positions, len(keys)), values)
+    return model.alias(pt.atleast_1d(named) if values.ndim else named, values)
 
 
 def _keep(

@@ -214,6 +214,17 @@ def test_the_physics_can_be_replaced(tmp_path):
             ask()
 
 
+def test_holding_a_quantity_that_only_some_events_have_changes_the_times():
+    model = bv.build(model_file("aquifer"), priors={"R1": {"delay": "1 ms"}}, **PLAIN)
+    ground = {"velocity": np.array([0.4, 1.6]), "thickness": np.array([10.0, 10.0])}
+    before, after = (
+        evaluated(model, [model["predicted_time"]], ground | {"delay": np.array([delay])})[0]
+        for delay in (1.0, 3.0)
+    )
+    events = bv.read_picks(model_file("aquifer").with_name("picks.csv")).to_frame()["event"]
+    assert after - before == pytest.approx(2.0 * (events == "R1").to_numpy())
+
+
 def test_physics_that_would_be_only_half_replaced_is_refused():
     model = bv.build(model_file("bog"))
     with pytest.raises(bv.InputError, match="a horizon would still be worked out"):
@@ -270,6 +281,7 @@ def test_pymc_samples_it_to_the_same_answer(sampler):
         ("aquifer", {"priors": {"R1": {"velocity": "400 m/s"}, "R2": {"depth": "20 ± 1 m"}}}),
         ("bedrock", {"layers": 3, "priors": {"layer 2": {"depth": "8 ± 2 m", "at": "30 m"}}}),
         ("bedrock", {"relief": False, "dip": True, "layers": 3}),
+        ("bedrock", {"relief": False, "dip": True, "layers": 1}),
         ("fraser", {"out_of_plane": True, "ground": "uniform", "noise": "white"}),
         ("moho", {"priors": {"velocity": "crust", "thickness": "2 to 25 km"}}),
         ("rebar", {"velocities": "each", "target": "pipe"}),

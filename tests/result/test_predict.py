@@ -7,6 +7,9 @@ import pytest
 from support import fit_uniform, reference, reflections, row
 
 import bayesvel as bv
+from bayesvel.core.names import Key
+from bayesvel.model.arrivals import times_of_draws
+from bayesvel.model.layout import Layout
 
 BANDS = ["predicted", "lower", "upper", "pick_lower", "pick_upper"]
 
@@ -18,6 +21,15 @@ def test_it_matches_the_flat_reference():
     result = fit_uniform(reflections(case["velocity"], case["thickness"], offsets, 1e-6), seed=1)
     found = result.predict(pd.DataFrame({"event": "R2", "offset_m": case["offset"]}))
     np.testing.assert_allclose(found["predicted"], case["time"], rtol=2e-4)
+
+
+def test_a_half_space_that_only_another_candidate_has_spoils_no_time():
+    layout = Layout({"R1": "reflection"}, ["R1", "half-space"], {"R1": 0})
+    values = {("velocity", "R1"): 1000.0, ("depth", "R1"): 15.0, ("velocity", "half-space"): np.nan}
+    draws = {Key(*key): np.array([value]) for key, value in values.items()}
+    level = dict.fromkeys(("sx", "sy", "sz", "ry", "rz"), 0.0)
+    station = pd.DataFrame({"event": ["R1"], "offset": 40.0, "rx": 40.0, **level})
+    assert times_of_draws(draws, layout, station).item() == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize("copies", [3, 9000], ids=["shared rays", "between rays"])
