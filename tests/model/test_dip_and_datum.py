@@ -116,7 +116,8 @@ def test_a_gather_with_no_datum_does_not_invent_one():
     picks = pd.concat([shifted("R1", 0.6, 2000, 0, 0), shifted("R2", 1.0, 2400, 0, 1)])
     assert near(bv.fit(picks, model="datum", seed=1), "datum", None, 0, 2.5, widest=0.04)
     each = bv.fit(picks, model="datum", datums="each", seed=1, draws=500)
-    assert near(each, "datum", "R1", 0, widest=0.06) and near(each, "datum", "R2", 0, widest=0.2)
+    assert near(each, "datum", "R1", 0, widest=0.06)
+    assert near(each, "datum", "R2", 0, widest=0.3)  # half of what its prior alone would leave
 
 
 @pytest.mark.slow

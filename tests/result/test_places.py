@@ -119,7 +119,7 @@ def test_code_that_another_account_could_have_written_is_not_loaded(tmp_path, mo
         "import bayesvel.forward.op, arviz, matplotlib.figure",
         "import os; was = dict(os.environ); import bayesvel; assert os.environ == was",
         pytest.param(
-            f"import bayesvel; bayesvel.simulate({str(model_file('aquifer'))!r})",
+            f"import bayesvel.simulation as s; s.simulate({str(model_file('aquifer'))!r})",
             marks=pytest.mark.slow,
         ),
         pytest.param(
