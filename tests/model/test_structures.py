@@ -5,11 +5,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from support import MODELS, gradient_miss, log_density_by_pymc, model_file
+from support import MODELS, density_of, gradient_miss, log_density_by_pymc, model_file
 
 import bayesvel as bv
 from bayesvel.model.build import build_model
-from bayesvel.result.candidate import compile_density
 
 CASES = sorted(
     folder.name for folder in MODELS.iterdir() if folder.name != "lens"
@@ -99,18 +98,17 @@ def _first_candidate(monkeypatch):
     )
 
 
-def density_of(case, options):
-    model = bv.build(STACKED if case == "stacked" else model_file(case), **options)
-    return compile_density(model["time"].owner.op.origin)
+def density_of_case(case, options):
+    return density_of(STACKED if case == "stacked" else model_file(case), **options)
 
 
 @cache
 def known_structures():
-    return {density_of(*example).structure() for example in STRUCTURES.values()}
+    return {density_of_case(*example).structure() for example in STRUCTURES.values()}
 
 
 def check(case, options):
-    density = density_of(case, options)
+    density = density_of_case(case, options)
     assert density.structure() in known_structures(), options
     assert gradient_miss(density) < 0.01, options
     return density
